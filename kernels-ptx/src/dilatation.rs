@@ -1,0 +1,124 @@
+//! Dilatation: `θ_i = Σ ω e |ξ| V_j / m_i` with the weighted volume `m_i = Σ ω |ξ|² V_j`.
+
+use crate::bond::Pairs;
+use crate::{Each, Float, In, Out, Sum};
+use core::ops::Range;
+
+/// What all three dilatation kernels read about directed bonds.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Weights<T> {
+    pub pairs: Pairs<T>,
+    /// Each bond's entry in the influence values.
+    pub class: In<u32>,
+    /// Each bond's `|ξ| V_j`.
+    pub moment: In<T>,
+    /// How many nodes have a dilatation.
+    pub felt: usize,
+}
+
+/// Writes `θ` and `1 / m` for every felt node.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Dilatation<T> {
+    pub weights: Weights<T>,
+    pub starts: In<u32>,
+    pub bonds: In<u32>,
+    pub influence: In<T>,
+    pub extension: In<T>,
+    pub out: Out<T>,
+    pub inverse_mass: Out<T>,
+}
+
+impl<T: Float> Sum<T> for Dilatation<T> {
+    const NAME: &'static str = "dilatation";
+
+    #[inline(always)]
+    unsafe fn terms(&self, node: usize) -> Range<usize> {
+        self.starts.list(node)
+    }
+
+    #[inline(always)]
+    unsafe fn term(&self, sample: usize, index: usize) -> [T; 3] {
+        let Weights { pairs, class, moment, .. } = self.weights;
+        let bond = self.bonds.index(index);
+        let weight = self.influence.get(class.index(bond)) * moment.get(bond);
+        [weight * self.extension.get(sample * pairs.count() + bond / 2), weight * pairs.length.get(bond / 2), T::ZERO]
+    }
+
+    #[inline(always)]
+    unsafe fn finish(&self, sample: usize, node: usize, [total, mass, _]: [T; 3]) {
+        let inverse_mass = if mass == T::ZERO { T::ONE } else { T::ONE / mass };
+        self.out.set(sample * self.weights.felt + node, total * inverse_mass);
+        if sample == 0 {
+            self.inverse_mass.set(node, inverse_mass);
+        }
+    }
+}
+
+/// The gradient with respect to each pair's extension. `pressure` is `θ`'s gradient over `m`.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct DilatationToExtension<T> {
+    pub weights: Weights<T>,
+    pub influence: In<T>,
+    pub pressure: In<T>,
+    pub out: Out<T>,
+}
+
+impl<T: Float> Each for DilatationToExtension<T> {
+    const NAME: &'static str = "dilatation_to_extension";
+    const COST: usize = 6;
+
+    #[inline(always)]
+    unsafe fn run(&self, sample: usize, pair: usize) {
+        let Weights { pairs, class, moment, felt } = self.weights;
+        let mut total = T::ZERO;
+        for side in 0..2 {
+            let bond = 2 * pair + side;
+            let node = pairs.owner.index(bond);
+            if node < felt {
+                let weight = self.influence.get(class.index(bond)) * moment.get(bond);
+                total = weight.times_plus(self.pressure.get(sample * felt + node), total);
+            }
+        }
+        self.out.set(sample * pairs.count() + pair, total);
+    }
+}
+
+/// The gradient with respect to each class's influence value, sample by sample.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct DilatationToInfluence<T> {
+    pub weights: Weights<T>,
+    pub starts: In<u32>,
+    pub bonds: In<u32>,
+    pub extension: In<T>,
+    pub dilatation: In<T>,
+    pub pressure: In<T>,
+    pub out: Out<T>,
+}
+
+impl<T: Float> Sum<T> for DilatationToInfluence<T> {
+    const NAME: &'static str = "dilatation_to_influence";
+
+    #[inline(always)]
+    unsafe fn terms(&self, class: usize) -> Range<usize> {
+        self.starts.list(class)
+    }
+
+    #[inline(always)]
+    unsafe fn term(&self, sample: usize, index: usize) -> [T; 3] {
+        let Weights { pairs, moment, felt, .. } = self.weights;
+        let bond = self.bonds.index(index);
+        let node = sample * felt + pairs.owner.index(bond);
+        let extension = self.extension.get(sample * pairs.count() + bond / 2);
+        let deviation = (-self.dilatation.get(node)).times_plus(pairs.length.get(bond / 2), extension);
+        [self.pressure.get(node) * moment.get(bond) * deviation, T::ZERO, T::ZERO]
+    }
+
+    #[inline(always)]
+    unsafe fn finish(&self, sample: usize, class: usize, total: [T; 3]) {
+        self.out.set(sample * (self.starts.len - 1) + class, total[0]);
+    }
+}

@@ -1,0 +1,52 @@
+//! Bond extension: `e = |ξ + η| - |ξ|`, once per pair.
+
+use crate::bond::{Pairs, name_in};
+use crate::{Each, Float, In, Out};
+
+/// `out = scale · e`.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Extension<T, const D: usize> {
+    pub pairs: Pairs<T>,
+    pub u: In<T>,
+    pub out: Out<T>,
+    pub scale: T,
+}
+
+impl<T: Float, const D: usize> Each for Extension<T, D> {
+    const NAME: &'static str = name_in!(D, "extension");
+    const COST: usize = 12;
+
+    #[inline(always)]
+    unsafe fn run(&self, sample: usize, pair: usize) {
+        let bond = self.pairs.deform::<D>(self.u, sample, pair);
+        let extension = bond.squared_growth / (bond.length + self.pairs.length.get(pair));
+        self.out.set(sample * self.pairs.count() + pair, self.scale * extension);
+    }
+}
+
+/// The gradient with respect to each pair's first node; its second node gets the opposite.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct ExtensionAdjoint<T, const D: usize> {
+    pub pairs: Pairs<T>,
+    pub u: In<T>,
+    pub gradient: In<T>,
+    pub out: Out<T>,
+    pub scale: T,
+}
+
+impl<T: Float, const D: usize> Each for ExtensionAdjoint<T, D> {
+    const NAME: &'static str = name_in!(D, "extension_adjoint");
+    const COST: usize = 12;
+
+    #[inline(always)]
+    unsafe fn run(&self, sample: usize, pair: usize) {
+        let at = sample * self.pairs.count() + pair;
+        let bond = self.pairs.deform::<D>(self.u, sample, pair);
+        let factor = -self.scale * self.gradient.get(at) / bond.length;
+        for axis in 0..D {
+            self.out.set(at * D + axis, factor * bond.vector[axis]);
+        }
+    }
+}
