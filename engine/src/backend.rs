@@ -1,0 +1,50 @@
+//! The one place that tells the CPU from the GPU.
+
+use crate::Error;
+use crate::cpu::{Cpu, host_memory};
+
+pub(crate) enum Backend {
+    Cpu(Cpu),
+}
+
+impl Backend {
+    /// The address of `bytes` new bytes.
+    pub fn allocate(&self, bytes: usize) -> Result<usize, Error> {
+        match self {
+            Self::Cpu(_) => host_memory::allocate(bytes),
+        }
+    }
+
+    /// # Safety
+    /// The block came from [`Self::allocate`] with this size, and nothing uses it any more.
+    pub unsafe fn release(&self, address: usize, bytes: usize) {
+        match self {
+            // SAFETY: the caller's guarantee.
+            Self::Cpu(_) => unsafe { host_memory::release(address, bytes) },
+        }
+    }
+
+    /// # Safety
+    /// `address` starts a block of this back end that is as long as `data`, and that nothing else is using.
+    pub unsafe fn write(&self, address: usize, data: &[u8]) -> Result<(), Error> {
+        match self {
+            Self::Cpu(_) => {
+                // SAFETY: the caller's guarantee.
+                unsafe { std::ptr::copy_nonoverlapping(data.as_ptr(), address as *mut u8, data.len()) };
+                Ok(())
+            }
+        }
+    }
+
+    /// # Safety
+    /// `address` starts a block of this back end that is as long as `data`.
+    pub unsafe fn read(&self, address: usize, data: &mut [u8]) -> Result<(), Error> {
+        match self {
+            Self::Cpu(_) => {
+                // SAFETY: the caller's guarantee.
+                unsafe { std::ptr::copy_nonoverlapping(address as *const u8, data.as_mut_ptr(), data.len()) };
+                Ok(())
+            }
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! The bond MLP by matrix products. Activations exist for one strip of elements at a time.
+//!
+//! The forward pass keeps one bit per element and second-layer neuron, so the backward pass has two products to do and
+//! never repeats the forward one.
+
+mod inputs;
+mod outer;
+mod output;
+mod product;
+
+use super::sums::{Outer, Sums};
+use crate::cpu::Simd;
+use crate::cpu::launch::share;
+use crate::memory::Buffer;
+use crate::ops::mlp::Call;
+use crate::{Error, Real};
+use pno_kernels::Out;
+use rayon::prelude::*;
+
+/// Elements per tile: a multiple of every strip width, and few enough for a `u128` of bits.
+const TILE: usize = 96;
+/// Below this many elements, laying the weights out costs more than it saves.
+const FEW: usize = 512;
+
+pub(super) fn forward<T: Real>(simd: Simd, call: &Call<T>, out: &mut [T], keep: bool) -> Result<Buffer<u128>, Error> {
+    let second = call.network.widths.second;
+    let mut active = Buffer::try_new(call.device(), if keep { out.len().div_ceil(TILE) * second } else { 0 })?;
+    let run = |tile: usize, out: &mut [T], active: &mut [u128]| {
+        // SAFETY: a `Cpu` holds only a path that the machine has; `active` is empty or has a word per neuron.
+        unsafe { simd.run(output::Tile { call, start: tile * TILE, out, active }) }
+    };
+    let tiles = out.par_chunks_mut(TILE).enumerate();
+    if keep {
+        tiles
+            .zip(active.host_mut().par_chunks_mut(second))
+            .try_for_each(|((tile, out), active)| run(tile, out, active))?;
+    } else {
+        tiles.try_for_each(|(tile, out)| run(tile, out, &mut []))?;
+    }
+    Ok(active)
+}
+
+pub(super) fn backward<T: Real>(
+    simd: Simd,
+    call: &Call<T>,
+    active: &[u128],
+    gradient: &[T],
+    to_inputs: &[Out<T>],
+    weights: bool,
+) -> Result<(Vec<Sums<T>>, Option<Outer<T>>), Error> {
+    let tiles = gradient.len().div_ceil(TILE);
+    let (first, tasks) = (call.network.first()?, tiles.div_ceil(4).min(128));
+    let transposed = (gradient.len() >= FEW).then(|| call.network.second_transposed()).transpose()?;
+    let sums = || {
+        let sums = (0..tasks).into_par_iter().map(|task| {
+            let tiles = share(tiles, tasks, task);
+            // SAFETY: as in `forward`; tasks write the input gradients of different tiles.
+            unsafe { simd.run(inputs::Tiles { call, tiles, active, gradient, to_inputs, transposed }) }
+        });
+        sums.collect::<Result<Vec<_>, _>>()
+    };
+    let outer = || {
+        Outer::collect(call, tiles, |column, tiles, out| {
+            // SAFETY: as in `forward`; `out` is a panel of `M`.
+            unsafe { simd.run(outer::Panel { call, first, column, tiles, active, gradient, out }) };
+            Ok(())
+        })
+    };
+    let (sums, outer) = rayon::join(sums, || weights.then(outer).transpose());
+    Ok((sums?, outer?))
+}

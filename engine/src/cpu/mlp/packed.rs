@@ -1,0 +1,120 @@
+//! Copies of a network's weights in the layouts that kernels read, made once per set of weights.
+
+use super::PANEL;
+use crate::memory::Buffer;
+use crate::{Error, Network, Real};
+use rayon::prelude::*;
+use std::sync::OnceLock;
+
+/// A row-major matrix whose rows are padded with zeros to whole panels.
+pub(super) struct Padded<T> {
+    values: Buffer<T>,
+    pub stride: usize,
+}
+
+impl<T: Real> Padded<T> {
+    pub fn row(&self, row: usize) -> &[T] {
+        &self.values.host()[row * self.stride..][..self.stride]
+    }
+
+    pub fn start(&self) -> *const T {
+        self.values.host().as_ptr()
+    }
+}
+
+pub(crate) struct Packed<T> {
+    first: OnceLock<Padded<T>>,
+    second: OnceLock<Padded<T>>,
+    second_transposed: OnceLock<Padded<T>>,
+    last: OnceLock<Padded<T>>,
+}
+
+impl<T> Default for Packed<T> {
+    fn default() -> Self {
+        let none = OnceLock::new;
+        Self { first: none(), second: none(), second_transposed: none(), last: none() }
+    }
+}
+
+/// Rows are filled this many at a time, which lets a transposition use whole cache lines.
+const BAND: usize = 16;
+
+impl<T: Real> Network<T> {
+    pub(super) fn weight(&self, layer: usize) -> &[T] {
+        &self.parameters.host()[self.widths.weight(layer)]
+    }
+
+    pub(super) fn bias(&self, layer: usize) -> &[T] {
+        &self.parameters.host()[self.widths.bias(layer)]
+    }
+
+    /// `fill` gets the number of a band's first row, the band, and the stride.
+    fn pack<'a>(
+        &self,
+        cell: &'a OnceLock<Padded<T>>,
+        (rows, columns): (usize, usize),
+        fill: impl Fn(usize, &mut [T], usize) + Sync,
+    ) -> Result<&'a Padded<T>, Error> {
+        if let Some(packed) = cell.get() {
+            return Ok(packed);
+        }
+        // The extra cache line keeps a column's elements out of one cache set.
+        let stride = columns.next_multiple_of(PANEL) + 16;
+        let mut values = Buffer::try_new(self.parameters.device(), rows * stride)?;
+        let bands = values.host_mut().par_chunks_mut(BAND * stride).with_min_len(32_768 / (BAND * stride) + 1);
+        bands.enumerate().for_each(|(band, values)| {
+            values.chunks_mut(stride).for_each(|row| row[columns..].fill(T::ZERO));
+            fill(band * BAND, values, stride);
+        });
+        Ok(cell.get_or_init(|| Padded { values, stride }))
+    }
+
+    /// A row of first-layer weights per input, then the bias.
+    pub(super) fn first(&self) -> Result<&Padded<T>, Error> {
+        let (inputs, first) = (self.widths.inputs, self.widths.first);
+        self.pack(&self.packed.first, (inputs + 1, first), |_, rows, stride| {
+            for (neuron, weights) in self.weight(0).chunks(inputs).enumerate() {
+                weights.iter().enumerate().for_each(|(input, &weight)| rows[input * stride + neuron] = weight);
+            }
+            rows[inputs * stride..][..first].copy_from_slice(self.bias(0));
+        })
+    }
+
+    /// A row per second-layer neuron.
+    pub(super) fn second(&self) -> Result<&Padded<T>, Error> {
+        let first = self.widths.first;
+        self.pack(&self.packed.second, (self.widths.second, first), |start, rows, stride| {
+            let sources = self.weight(1)[start * first..].chunks(first);
+            rows.chunks_mut(stride).zip(sources).for_each(|(row, source)| row[..first].copy_from_slice(source));
+        })
+    }
+
+    /// A row of second-layer weights per first-layer neuron.
+    pub(super) fn second_transposed(&self) -> Result<&Padded<T>, Error> {
+        let (first, second) = (self.widths.first, self.widths.second);
+        self.pack(&self.packed.second_transposed, (first, second), |start, rows, stride| {
+            let count = rows.len() / stride;
+            for (band, sources) in self.weight(1).chunks(BAND * first).enumerate() {
+                let mut tile = [[T::ZERO; BAND]; BAND];
+                for (line, source) in tile.iter_mut().zip(sources.chunks(first)) {
+                    match source[start..].first_chunk() {
+                        Some(whole) => *line = *whole,
+                        None => line[..count].copy_from_slice(&source[start..]),
+                    }
+                }
+                for (column, row) in (0..BAND).zip(rows.chunks_mut(stride)) {
+                    row[band * BAND..][..BAND].copy_from_slice(&tile.map(|line| line[column]));
+                }
+            }
+        })
+    }
+
+    /// The second layer's bias, then the last layer's weights.
+    pub(super) fn last(&self) -> Result<&Padded<T>, Error> {
+        let second = self.widths.second;
+        self.pack(&self.packed.last, (2, second), |_, rows, stride| {
+            rows[..second].copy_from_slice(self.bias(1));
+            rows[stride..][..second].copy_from_slice(self.weight(2));
+        })
+    }
+}

@@ -1,0 +1,113 @@
+//! The bond MLP by walking its linear regions. `docs/method.md` derives it.
+//!
+//! Elements are ordered along a space-filling curve through their `D` varying inputs, so that few neurons switch from
+//! one to the next. Work is then done per switch and not per weight.
+
+mod inputs;
+mod order;
+mod outer;
+mod output;
+mod switches;
+
+use super::sums::{Outer, Sums};
+use crate::cpu::Simd;
+use crate::cpu::launch::share;
+use crate::memory::Buffer;
+use crate::ops::mlp::Call;
+use crate::{Error, Real};
+use pno_kernels::Out;
+use rayon::prelude::*;
+use switches::Switches;
+
+/// The most elements that are ordered together. More would shorten the path, but fall out of the cache.
+pub(super) const SEGMENT: usize = 16_384;
+/// The most elements between two fresh starts of the running sums, which bounds their rounding drift.
+pub(super) const LEG: usize = 1024;
+
+/// A stretch of path, as the backward pass needs it. A *run* is a stretch over which no neuron switches.
+pub(crate) struct Leg<T> {
+    class: usize,
+    /// The elements in path order, and their varying inputs, `[elements][D]`.
+    elements: Buffer<u32>,
+    points: Buffer<T>,
+    /// The first layer's bias, with the class's own inputs folded in.
+    bias: Buffer<T>,
+    runs: usize,
+    /// Where each run starts, and where the last ends.
+    starts: Buffer<u32>,
+    /// The second layer's switches before each run, and those that turn every neuron off after the last.
+    switches: Switches,
+}
+
+/// Elements to be ordered together: a range of the class's members, counted through all samples.
+struct Segment<'a> {
+    class: usize,
+    members: Option<&'a [u32]>,
+    range: std::ops::Range<usize>,
+}
+
+fn segments<T: Real>(call: &Call<T>) -> Vec<Segment<'_>> {
+    let cut = |class, members, len: usize| {
+        let pieces = len.div_ceil(SEGMENT);
+        (0..pieces).map(move |piece| Segment { class, members, range: share(len, pieces, piece) })
+    };
+    let Some(classes) = &call.classes else { return cut(0, None, call.elements()).collect() };
+    let lists = &classes.0.targets_of;
+    let members = lists.starts.host().windows(2).map(|list| &lists.entries.host()[list[0] as usize..list[1] as usize]);
+    members.enumerate().flat_map(|(class, members)| cut(class, Some(members), call.shape.0 * members.len())).collect()
+}
+
+pub(super) fn forward<T: Real, const D: usize>(
+    simd: Simd,
+    call: &Call<T>,
+    out: Out<T>,
+    keep: bool,
+) -> Result<Vec<Leg<T>>, Error> {
+    let network = &call.network;
+    let (first, transposed, last) = (network.first()?, network.second_transposed()?, network.last()?);
+    let metric = order::metric::<T, D>(call, first);
+    let legs = segments(call).into_par_iter().map(|segment| {
+        // SAFETY: a `Cpu` holds only a path that the machine has.
+        let path = unsafe { simd.run(order::Path::<T, D> { call, segment: &segment, metric }) }?;
+        let (path, legs) = (path.host(), path.len.div_ceil(LEG));
+        let legs = (0..legs).into_par_iter().map(|leg| {
+            let (class, elements) = (segment.class, &path[share(path.len(), legs, leg)]);
+            // SAFETY: as above, and each element belongs to one leg, so no two tasks write one output.
+            unsafe { simd.run(output::Walk::<T, D> { call, first, transposed, last, class, elements, out, keep }) }
+        });
+        legs.filter_map(Result::transpose).collect::<Result<Vec<_>, _>>()
+    });
+    Ok(legs.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
+}
+
+pub(super) fn backward<T: Real, const D: usize>(
+    simd: Simd,
+    call: &Call<T>,
+    legs: &[Leg<T>],
+    gradient: &[T],
+    to_inputs: &[Out<T>],
+    weights: bool,
+) -> Result<(Vec<Sums<T>>, Option<Outer<T>>), Error> {
+    let (first, second) = (call.network.first()?, call.network.second()?);
+    let walked = legs.par_iter().map(|leg| {
+        // SAFETY: as in `forward`.
+        unsafe { simd.run(inputs::Walk::<T, D> { call, first, second, leg, gradient, to_inputs }) }
+    });
+    let (sums, runs): (Vec<_>, Vec<_>) = walked.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
+    let outer = weights.then(|| {
+        Outer::collect(call, legs.len(), |column, share, out| {
+            for (leg, runs) in legs[share.clone()].iter().zip(&runs[share]) {
+                // SAFETY: as in `forward`; `out` is a panel of `M`.
+                unsafe { simd.run(outer::Panel::<T, D> { call, first, column, leg, runs: runs.host(), out }) };
+            }
+            Ok(())
+        })
+    });
+    Ok((sums, outer.transpose()?))
+}
+
+/// The rows of the first layer's weights for the varying inputs.
+#[inline(always)]
+fn slopes<T: Real, const D: usize>(call: &Call<T>, first: &super::packed::Padded<T>) -> [*const T; D] {
+    std::array::from_fn(|axis| first.row(call.own[axis]).as_ptr())
+}

@@ -1,0 +1,146 @@
+//! Choosing a SIMD path at run time, and running a kernel on it.
+
+use super::lanes::{HAS_FMA, Lanes, Portable};
+use super::mlp::{self, Saved};
+use crate::ops::mlp::{Adjoints, Call, Wanted};
+use crate::{Error, Tensor};
+
+/// An instruction set for the CPU kernels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Simd {
+    Portable,
+    /// AVX2 with FMA.
+    Avx2,
+    Avx512,
+    /// Portable code with as many lanes as AVX-512, which tests the kernels' blocking on any machine.
+    #[cfg(test)]
+    PortableWide,
+}
+
+impl Simd {
+    /// The paths that this machine has, narrowest first.
+    pub fn available() -> Vec<Self> {
+        let mut paths = vec![Self::Portable];
+        #[cfg(test)]
+        paths.push(Self::PortableWide);
+        #[cfg(target_arch = "x86_64")]
+        {
+            use std::arch::is_x86_feature_detected as has;
+            let avx2 = has!("avx2") && has!("fma") && has!("bmi1") && has!("bmi2") && has!("popcnt");
+            paths.extend(avx2.then_some(Self::Avx2));
+            paths.extend((avx2 && has!("avx512f")).then_some(Self::Avx512));
+        }
+        paths
+    }
+
+    /// The path that [`crate::Device::cpu`] takes.
+    pub fn widest() -> Self {
+        Self::available().pop().unwrap_or(Self::Portable)
+    }
+
+    /// # Safety
+    /// The machine has this path, and the job's own contract holds.
+    #[inline]
+    pub(crate) unsafe fn run<T: Precision, J: Job<T>>(self, job: J) -> J::Output {
+        // SAFETY: the caller's guarantee.
+        unsafe {
+            match self {
+                #[cfg(target_arch = "x86_64")]
+                Self::Avx2 => on_avx2(job),
+                #[cfg(target_arch = "x86_64")]
+                Self::Avx512 => on_avx512(job),
+                #[cfg(test)]
+                Self::PortableWide => job.run::<Portable<T, 16>>(),
+                _ => job.run::<Portable<T, 4>>(),
+            }
+        }
+    }
+}
+
+impl std::fmt::Display for Simd {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// Work that is written once and compiled for each path. `run` must be `#[inline(always)]`, like all that it calls.
+pub(crate) trait Job<T> {
+    type Output;
+
+    unsafe fn run<V: Lanes<T>>(self) -> Self::Output;
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2,fma,bmi1,bmi2,popcnt")]
+unsafe fn on_avx2<T: Precision, J: Job<T>>(job: J) -> J::Output {
+    // SAFETY: the guarantee of `Simd::run`.
+    unsafe { job.run::<T::Avx2>() }
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx512f,avx2,fma,bmi1,bmi2,popcnt")]
+unsafe fn on_avx512<T: Precision, J: Job<T>>(job: J) -> J::Output {
+    // SAFETY: the guarantee of `Simd::run`.
+    unsafe { job.run::<T::Avx512>() }
+}
+
+/// What the CPU back end needs of a number type.
+///
+/// The MLP's entry points are here so that its kernels compile once, in this crate, and not in every generic caller.
+pub(crate) trait Precision: pno_kernels::Float {
+    #[cfg(target_arch = "x86_64")]
+    type Avx2: Lanes<Self>;
+    #[cfg(target_arch = "x86_64")]
+    type Avx512: Lanes<Self>;
+
+    fn portable_fma(self, factor: Self, addend: Self) -> Self;
+    fn mlp_forward(simd: Simd, call: &Call<Self>, out: &mut Tensor<Self>, keep: bool) -> Result<Saved<Self>, Error>;
+    fn mlp_backward(
+        simd: Simd,
+        call: &Call<Self>,
+        saved: &Saved<Self>,
+        gradient: &Tensor<Self>,
+        wanted: Wanted,
+    ) -> Result<Adjoints<Self>, Error>;
+}
+
+macro_rules! precision {
+    ($type:ty, $avx2:ident, $avx512:ident) => {
+        impl Precision for $type {
+            #[cfg(target_arch = "x86_64")]
+            type Avx2 = std::arch::x86_64::$avx2;
+            #[cfg(target_arch = "x86_64")]
+            type Avx512 = std::arch::x86_64::$avx512;
+
+            #[inline(always)]
+            fn portable_fma(self, factor: Self, addend: Self) -> Self {
+                if HAS_FMA { self.mul_add(factor, addend) } else { self * factor + addend }
+            }
+
+            #[inline(never)]
+            fn mlp_forward(
+                simd: Simd,
+                call: &Call<Self>,
+                out: &mut Tensor<Self>,
+                keep: bool,
+            ) -> Result<Saved<Self>, Error> {
+                mlp::forward(simd, call, out, keep)
+            }
+
+            #[inline(never)]
+            fn mlp_backward(
+                simd: Simd,
+                call: &Call<Self>,
+                saved: &Saved<Self>,
+                gradient: &Tensor<Self>,
+                wanted: Wanted,
+            ) -> Result<Adjoints<Self>, Error> {
+                mlp::backward(simd, call, saved, gradient, wanted)
+            }
+        }
+    };
+}
+
+precision!(f32, __m256, __m512);
+precision!(f64, __m256d, __m512d);

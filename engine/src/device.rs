@@ -1,0 +1,174 @@
+//! Where tensors live and kernels run.
+
+use crate::backend::Backend;
+use crate::cpu::Cpu;
+use crate::memory::Pool;
+use crate::{Error, MlpMethod, OpTime, Real, Simd, profile};
+use pno_kernels::{Each, Sum};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::Instant;
+
+/// A CPU or a GPU with its pool of buffers. Clones share both.
+///
+/// The CPU back end uses the current `rayon` thread pool, and its results do not depend on that pool's size.
+#[derive(Clone)]
+pub struct Device(Arc<Shared>);
+
+struct Shared {
+    backend: Backend,
+    pool: Mutex<Pool>,
+    failure: OnceLock<Error>,
+    profile: Mutex<Option<Vec<OpTime>>>,
+}
+
+/// Overrides for what the CPU back end chooses by itself.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct CpuOptions {
+    pub simd: Option<Simd>,
+    pub mlp: Option<MlpMethod>,
+}
+
+fn lock<U>(mutex: &Mutex<U>) -> MutexGuard<'_, U> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Device {
+    /// The CPU, on its widest SIMD path.
+    pub fn cpu() -> Self {
+        Self::on(Backend::Cpu(Cpu { simd: Simd::widest(), mlp: None }))
+    }
+
+    /// The CPU with overrides. Fails if the machine lacks the SIMD path.
+    pub fn cpu_with(options: CpuOptions) -> Result<Self, Error> {
+        let simd = options.simd.unwrap_or_else(Simd::widest);
+        if !Simd::available().contains(&simd) {
+            return Err(Error::Unavailable(format!("this CPU has no {simd} path; its widest is {}", Simd::widest())));
+        }
+        Ok(Self::on(Backend::Cpu(Cpu { simd, mlp: options.mlp })))
+    }
+
+    /// The first NVIDIA GPU. It computes in `f32` only.
+    pub fn cuda() -> Result<Self, Error> {
+        Err(Error::Unavailable(
+            "this build has no CUDA back end; build it with --features cuda, or use --device cpu".into(),
+        ))
+    }
+
+    pub(crate) fn on(backend: Backend) -> Self {
+        Self(Arc::new(Shared { backend, pool: Mutex::default(), failure: OnceLock::new(), profile: Mutex::default() }))
+    }
+
+    /// The most bytes that buffers have held at once.
+    pub fn peak_bytes(&self) -> usize {
+        self.pool().peak
+    }
+
+    /// The bytes that buffers hold now.
+    pub fn bytes_in_use(&self) -> usize {
+        self.pool().in_use
+    }
+
+    /// How often the pool has had to ask the back end for memory.
+    pub fn allocations(&self) -> usize {
+        self.pool().allocations
+    }
+
+    /// Starts the peak afresh from the bytes in use.
+    pub fn reset_peak(&self) {
+        let mut pool = self.pool();
+        pool.peak = pool.in_use;
+    }
+
+    /// Makes the device fail instead of holding more than `bytes` in buffers.
+    pub fn set_budget(&self, bytes: Option<usize>) {
+        let mut pool = self.pool();
+        pool.budget = bytes;
+        pool.trim(self.backend());
+    }
+
+    /// Runs `work` and lists what each kernel cost in it.
+    pub fn profile<R>(&self, work: impl FnOnce() -> R) -> (R, Vec<OpTime>) {
+        *lock(&self.0.profile) = Some(Vec::new());
+        let result = work();
+        (result, lock(&self.0.profile).take().unwrap_or_default())
+    }
+
+    /// Waits until all work is done, and reports the first failure.
+    pub fn synchronize(&self) -> Result<(), Error> {
+        self.status()
+    }
+
+    /// The device's first failure, if it has had one.
+    pub fn status(&self) -> Result<(), Error> {
+        self.0.failure.get().cloned().map_or(Ok(()), Err)
+    }
+
+    pub(crate) fn backend(&self) -> &Backend {
+        &self.0.backend
+    }
+
+    pub(crate) fn pool(&self) -> MutexGuard<'_, Pool> {
+        lock(&self.0.pool)
+    }
+
+    pub(crate) fn assert_same(&self, other: &Self) {
+        assert!(Arc::ptr_eq(&self.0, &other.0), "an op's operands are on different devices");
+    }
+
+    pub(crate) fn fail(&self, error: Error) {
+        self.0.failure.get_or_init(|| error);
+    }
+
+    /// Runs `work` unless the device has failed, and remembers its failure.
+    pub(crate) fn attempt<R>(&self, name: &'static str, work: impl FnOnce() -> Result<R, Error>) -> Option<R> {
+        self.status().ok()?;
+        let began = lock(&self.0.profile).is_some().then(Instant::now);
+        let result = work();
+        if let Some(began) = began
+            && let Some(times) = lock(&self.0.profile).as_mut()
+        {
+            profile::record(times, name, began.elapsed());
+        }
+        result.map_err(|error| self.fail(error)).ok()
+    }
+
+    /// # Safety
+    /// The contract of [`Each`] holds for these samples and items, with views of this device's buffers.
+    pub(crate) unsafe fn each<K: Each>(&self, samples: usize, items: usize, kernel: K) {
+        self.attempt(K::NAME, || match self.backend() {
+            Backend::Cpu(cpu) => {
+                // SAFETY: the caller's guarantee.
+                unsafe { cpu.each(samples, items, kernel) };
+                Ok(())
+            }
+        });
+    }
+
+    /// Runs a kernel that adds about `terms` terms per sample.
+    ///
+    /// # Safety
+    /// As for [`Self::each`].
+    pub(crate) unsafe fn sum<T: Real, K: Sum<T>>(&self, samples: usize, items: usize, terms: usize, kernel: K) {
+        self.attempt(K::NAME, || match self.backend() {
+            Backend::Cpu(cpu) => {
+                // SAFETY: the caller's guarantee.
+                unsafe { cpu.sum(samples, items, terms.div_ceil(items.max(1)), kernel) };
+                Ok(())
+            }
+        });
+    }
+}
+
+impl std::fmt::Display for Device {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.backend() {
+            Backend::Cpu(cpu) => write!(f, "cpu ({})", cpu.simd),
+        }
+    }
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        lock(&self.pool).trim(&self.backend);
+    }
+}

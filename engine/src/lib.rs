@@ -1,0 +1,50 @@
+//! A small reverse-mode autodiff engine with fused kernels for peridynamic neural operators.
+//!
+//! A [`Tensor`] is a matrix on a [`Device`], in `f32` or `f64`, whose rows are the samples of a batch. Ops are methods
+//! of a [`Tape`], which records an op only if one of its inputs descends from a tensor that it [watches](Tape::watch).
+//!
+//! ```
+//! use pno_engine::{Device, Tape};
+//!
+//! let device = Device::cpu();
+//! let tape = Tape::new();
+//! let x = tape.watch(&device.tensor(1, &[3.0_f64, 4.0]));
+//! let norm = tape.sqrt(&tape.dot(&x, &x));
+//! assert_eq!(norm.scalar()?, 5.0);
+//! let gradient = tape.backward(&norm).of(&x).to_vec()?;
+//! assert!((gradient[0] - 0.6).abs() < 1e-15 && (gradient[1] - 0.8).abs() < 1e-15);
+//! assert!(device.peak_bytes() > 0);
+//! # Ok::<(), pno_engine::Error>(())
+//! ```
+//!
+//! Ops return no `Result`. A device remembers its first failure, skips later work, and reports the failure when a
+//! value is read. Mismatched shapes are a bug in the caller, and panic.
+
+mod backend;
+mod bonds;
+mod checkpoint;
+mod cpu;
+mod device;
+mod error;
+mod index;
+mod memory;
+mod ops;
+mod profile;
+mod real;
+mod selftest;
+mod tape;
+mod tensor;
+
+pub use bonds::{Bonds, Topology};
+pub use cpu::{MlpMethod, Simd, fma_peak};
+pub use device::{CpuOptions, Device};
+pub use error::Error;
+pub use index::Index;
+pub use ops::adam::{AdamMoments, AdamStep};
+pub use ops::mlp::{Input, Network};
+pub use pno_kernels::mlp::Widths;
+pub use profile::OpTime;
+pub use real::Real;
+pub use selftest::compare_ops;
+pub use tape::{Gradients, Tape};
+pub use tensor::Tensor;

@@ -1,0 +1,169 @@
+//! The bond MLP: a ReLU network with two hidden layers, applied to every element of its inputs.
+
+use super::elementwise::multiply;
+use crate::backend::Backend;
+use crate::cpu::mlp::{self as cpu, Packed};
+use crate::{Device, Index, Real, Tape, Tensor, Widths};
+use pno_kernels::mlp::MAX_INPUTS;
+use std::sync::Arc;
+
+/// A network's parameters, and the copies of them that kernels lay out on first use. Clones share both.
+#[derive(Clone)]
+pub struct Network<T> {
+    pub(crate) widths: Widths,
+    pub(crate) parameters: Tensor<T>,
+    pub(crate) packed: Arc<Packed<T>>,
+}
+
+impl<T: Real> Network<T> {
+    /// A network with up to four inputs, whose `parameters` lie as [`Widths`] describes.
+    pub fn new(widths: Widths, parameters: &Tensor<T>) -> Self {
+        assert!((1..=MAX_INPUTS).contains(&widths.inputs) && widths.first > 0 && widths.second > 0, "bad {widths:?}");
+        assert_eq!(parameters.shape(), (1, widths.parameters()), "the parameters do not fit the widths");
+        Self { widths, parameters: parameters.clone(), packed: Arc::default() }
+    }
+}
+
+/// One input of a network.
+#[derive(Clone, Copy)]
+pub enum Input<'a, T> {
+    /// A value per element.
+    Each(&'a Tensor<T>),
+    /// One row with a value per class. Elements that share their other inputs this way are much cheaper.
+    ByClass(&'a Tensor<T>),
+}
+
+/// An application of a network, as back ends get it.
+pub(crate) struct Call<T> {
+    pub network: Network<T>,
+    pub inputs: Vec<Tensor<T>>,
+    /// Which inputs have a value per element, and which one per class.
+    pub own: Vec<usize>,
+    pub shared: Vec<usize>,
+    pub classes: Option<Index>,
+    pub shape: (usize, usize),
+    pub walk: bool,
+}
+
+/// What a forward pass leaves for the backward one: active sets, never activations.
+pub(crate) enum Saved<T> {
+    Cpu(cpu::Saved<T>),
+}
+
+/// The gradients that a backward pass is asked for.
+#[derive(Clone, Copy)]
+pub(crate) struct Wanted {
+    pub parameters: bool,
+    pub inputs: bool,
+}
+
+/// The result of a backward pass. What was not wanted is absent.
+pub(crate) struct Adjoints<T> {
+    pub parameters: Option<Tensor<T>>,
+    pub inputs: Vec<Tensor<T>>,
+}
+
+impl<T: Real> Call<T> {
+    pub fn device(&self) -> &Device {
+        self.network.parameters.device()
+    }
+
+    pub fn elements(&self) -> usize {
+        self.shape.0 * self.shape.1
+    }
+
+    /// A gradient for a kernel to fill for each input, if they are wanted.
+    pub fn blank_adjoints(&self, wanted: Wanted) -> Vec<Tensor<T>> {
+        let inputs = self.inputs.iter().filter(|_| wanted.inputs);
+        inputs.map(|input| Tensor::blank(self.device(), input.rows(), input.columns())).collect()
+    }
+
+    fn forward(&self, keep: bool) -> (Tensor<T>, Option<Saved<T>>) {
+        let mut out = Tensor::blank(self.device(), self.shape.0, self.shape.1);
+        let saved = match self.device().backend() {
+            Backend::Cpu(cpu) => {
+                let name = if self.walk { "mlp_walk" } else { "mlp_dense" };
+                self.device().attempt(name, || T::mlp_forward(cpu.simd, self, &mut out, keep)).map(Saved::Cpu)
+            }
+        };
+        (out, saved)
+    }
+
+    /// Returns nothing if the device has failed.
+    fn backward(&self, saved: Option<&Saved<T>>, gradient: &Tensor<T>, wanted: Wanted) -> Option<Adjoints<T>> {
+        match (self.device().backend(), saved?) {
+            (Backend::Cpu(cpu), Saved::Cpu(saved)) => {
+                let name = if self.walk { "mlp_walk_adjoint" } else { "mlp_dense_adjoint" };
+                self.device().attempt(name, || T::mlp_backward(cpu.simd, self, saved, gradient, wanted))
+            }
+        }
+    }
+}
+
+impl<T: Real> Tape<T> {
+    /// Applies `network` to each element of its inputs. `classes` maps columns to the values of [`Input::ByClass`].
+    pub fn mlp(&self, network: &Network<T>, inputs: &[Input<T>], classes: Option<&Index>) -> Tensor<T> {
+        let call = self.plan(network, inputs, classes);
+        let mut ids: Vec<_> = call.inputs.iter().map(|input| self.id(input)).collect();
+        let parameters = self.id(&network.parameters);
+        let wanted = Wanted { parameters: parameters.is_some(), inputs: ids.iter().any(Option::is_some) };
+        let (out, saved) = call.forward(wanted.parameters || wanted.inputs);
+        if wanted.inputs && !wanted.parameters && call.shared.iter().all(|&input| ids[input].is_none()) {
+            // With a fixed network the adjoint is a product with the slopes, so repeated sweeps cost next to nothing.
+            let ones = call.device().filled(call.shape.0, call.shape.1, 1.0);
+            let slopes = call.backward(saved.as_ref(), &ones, wanted).map_or(Vec::new(), |adjoints| adjoints.inputs);
+            return self.record(out, &ids.clone(), move |gradient, gradients| {
+                ids.iter().zip(&slopes).for_each(|(&id, slope)| gradients.add(id, || multiply(gradient, slope)));
+            });
+        }
+        ids.push(parameters);
+        self.record(out, &ids.clone(), move |gradient, gradients| {
+            if let Some(adjoints) = call.backward(saved.as_ref(), gradient, wanted) {
+                ids.iter().zip(adjoints.inputs).for_each(|(&id, adjoint)| gradients.add(id, || adjoint));
+                adjoints.parameters.into_iter().for_each(|adjoint| gradients.add(parameters, || adjoint));
+            }
+        })
+    }
+
+    /// Checks the inputs, chooses the method, and spreads class values over elements unless the method uses classes.
+    fn plan(&self, network: &Network<T>, inputs: &[Input<T>], classes: Option<&Index>) -> Call<T> {
+        assert_eq!(inputs.len(), network.widths.inputs, "the network takes another number of inputs");
+        let tensor = |input: &Input<T>| match *input {
+            Input::Each(tensor) | Input::ByClass(tensor) => tensor.clone(),
+        };
+        let mut tensors: Vec<_> = inputs.iter().map(tensor).collect();
+        let (mut own, mut shared): (Vec<_>, Vec<_>) =
+            (0..inputs.len()).partition(|&i| matches!(inputs[i], Input::Each(_)));
+        let device = network.parameters.device();
+        let shape = tensors[*own.first().expect("a network needs an input with a value per element")].shape();
+        assert!(u32::try_from(shape.0 * shape.1).is_ok(), "too many elements for one call; use a smaller batch");
+        assert!(own.iter().all(|&input| tensors[input].shape() == shape), "the inputs differ in shape");
+        tensors.iter().for_each(|tensor| device.assert_same(tensor.device()));
+        let mut classes = (!shared.is_empty()).then(|| classes.expect("inputs by class need the classes").clone());
+        if let Some(classes) = &classes {
+            device.assert_same(classes.device());
+            assert_eq!(classes.targets(), shape.1, "the classes do not fit the inputs");
+            assert!(shared.iter().all(|&input| tensors[input].shape() == (1, classes.sources())), "bad class values");
+        }
+        let grouping = classes.as_ref().map(|classes| (classes.sources(), own.len()));
+        let choice = match device.backend() {
+            Backend::Cpu(cpu) => cpu::choose(cpu.mlp, network.widths, shape.0 * shape.1, grouping),
+        };
+        if let Some(classes) = classes.take_if(|_| choice != cpu::Choice::WalkEachClass) {
+            for input in shared.drain(..) {
+                let row = self.gather(&classes, &tensors[input]);
+                tensors[input] = if shape.0 == 1 { row } else { self.add(&row, &device.filled(shape.0, 1, 0.0)) };
+            }
+            own = (0..inputs.len()).collect();
+        }
+        Call {
+            network: network.clone(),
+            inputs: tensors,
+            own,
+            shared,
+            classes,
+            shape,
+            walk: choice != cpu::Choice::Dense,
+        }
+    }
+}
