@@ -77,6 +77,7 @@ pub struct Collect<T, const D: usize> {
 
 impl<T: Float, const D: usize> Sum<T> for Collect<T, D> {
     const NAME: &'static str = name_in!(D, "collect");
+    const WIDTH: usize = D;
 
     #[inline(always)]
     unsafe fn terms(&self, node: usize) -> Range<usize> {

@@ -32,6 +32,7 @@ pub struct Dilatation<T> {
 
 impl<T: Float> Sum<T> for Dilatation<T> {
     const NAME: &'static str = "dilatation";
+    const WIDTH: usize = 2;
 
     #[inline(always)]
     unsafe fn terms(&self, node: usize) -> Range<usize> {

@@ -38,6 +38,7 @@ pub struct GatherAdjoint<T> {
 
 impl<T: Float> Sum<T> for GatherAdjoint<T> {
     const NAME: &'static str = "gather_adjoint";
+    const WIDTH: usize = 3;
 
     #[inline(always)]
     unsafe fn terms(&self, source: usize) -> Range<usize> {

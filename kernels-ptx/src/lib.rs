@@ -5,6 +5,7 @@
 //!
 //! This crate is an internal part of `pno-engine`, with no stable interface of its own.
 #![no_std]
+#![cfg_attr(target_arch = "nvptx64", feature(abi_ptx, asm_experimental_arch, core_float_math, stdarch_nvptx))]
 #![expect(clippy::missing_safety_doc, reason = "every kernel function shares the contract of `Each` and `Sum`")]
 #![expect(unsafe_op_in_unsafe_fn, reason = "kernel bodies consist of the view accesses that this contract covers")]
 
@@ -18,6 +19,7 @@ pub mod elementwise;
 pub mod extension;
 mod float;
 pub mod gather;
+pub mod gpu;
 pub mod matmul;
 pub mod mlp;
 pub mod reduce;
@@ -46,6 +48,8 @@ pub trait Each: Copy + Sync {
 pub trait Sum<T: Float>: Copy + Sync {
     /// The name of the GPU entry point.
     const NAME: &'static str;
+    /// How many of the three sums are used.
+    const WIDTH: usize = 1;
 
     unsafe fn terms(&self, item: usize) -> Range<usize>;
     unsafe fn term(&self, sample: usize, index: usize) -> [T; 3];

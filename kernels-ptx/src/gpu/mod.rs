@@ -1,0 +1,73 @@
+//! The GPU entry points, and what the host must know to launch them. The GPU computes in `f32`.
+
+#[cfg(any(target_arch = "nvptx64", feature = "rust-cuda"))]
+mod device;
+
+use crate::mlp::{MAX_INPUTS, Widths};
+use crate::{In, Out};
+
+/// The built kernels. `build-ptx` makes this file from the crate's source.
+#[cfg(not(target_arch = "nvptx64"))]
+pub const PTX: &str = include_str!("../../kernels.ptx");
+
+/// Threads per block, for every kernel.
+pub const BLOCK: usize = 256;
+/// The side of the tile of a matrix product that one block computes.
+pub const TILE: usize = 64;
+
+/// The second parameter of an [`crate::Each`] or [`crate::Sum`] entry point.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Extent {
+    /// Samples times items.
+    pub total: u32,
+    pub items: u32,
+    /// Each sum is shared by two to this power of neighbouring threads.
+    pub sharing: u32,
+}
+
+/// What all MLP kernels read.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Mlp {
+    pub widths: Widths,
+    pub parameters: In<f32>,
+    pub inputs: [In<f32>; MAX_INPUTS],
+    pub elements: usize,
+}
+
+/// `mlp_forward`, on a block per tile of elements.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct MlpForward {
+    pub mlp: Mlp,
+    pub out: Out<f32>,
+    /// The second layer's active set: for each tile of elements and of neurons, each thread's 4 x 4 bits. May be empty.
+    pub active: Out<u16>,
+}
+
+/// `mlp_inputs`, on any number of blocks up to the tiles of elements.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct MlpInputs {
+    pub mlp: Mlp,
+    pub active: In<u16>,
+    pub gradient: In<f32>,
+    /// Those that are empty are not written.
+    pub to_inputs: [Out<f32>; MAX_INPUTS],
+    /// Each block's share of the gradient of the first layer's weights and bias. May be empty.
+    pub to_first: Out<f32>,
+}
+
+/// `mlp_outer`, on a block per tile of first-layer neurons, tile of second-layer neurons, and part of the elements.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct MlpOuter {
+    pub mlp: Mlp,
+    pub active: In<u16>,
+    pub gradient: In<f32>,
+    /// Elements per part.
+    pub part: usize,
+    /// For each part, `Σ g m hᵀ` as `[second][first]` and then `Σ g m`.
+    pub out: Out<f32>,
+}
