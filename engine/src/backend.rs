@@ -1,10 +1,12 @@
-//! The one place that tells the CPU from the GPU.
+//! Memory, on whichever device.
 
 use crate::Error;
 use crate::cpu::{Cpu, host_memory};
 
 pub(crate) enum Backend {
     Cpu(Cpu),
+    #[cfg(feature = "cuda")]
+    Cuda(crate::cuda::Cuda),
 }
 
 impl Backend {
@@ -12,6 +14,8 @@ impl Backend {
     pub fn allocate(&self, bytes: usize) -> Result<usize, Error> {
         match self {
             Self::Cpu(_) => host_memory::allocate(bytes),
+            #[cfg(feature = "cuda")]
+            Self::Cuda(cuda) => cuda.allocate(bytes),
         }
     }
 
@@ -21,6 +25,9 @@ impl Backend {
         match self {
             // SAFETY: the caller's guarantee.
             Self::Cpu(_) => unsafe { host_memory::release(address, bytes) },
+            #[cfg(feature = "cuda")]
+            // SAFETY: the caller's guarantee.
+            Self::Cuda(cuda) => unsafe { cuda.release(address) },
         }
     }
 
@@ -33,6 +40,9 @@ impl Backend {
                 unsafe { std::ptr::copy_nonoverlapping(data.as_ptr(), address as *mut u8, data.len()) };
                 Ok(())
             }
+            #[cfg(feature = "cuda")]
+            // SAFETY: the caller's guarantee.
+            Self::Cuda(cuda) => unsafe { cuda.write(address, data) },
         }
     }
 
@@ -45,6 +55,9 @@ impl Backend {
                 unsafe { std::ptr::copy_nonoverlapping(address as *const u8, data.as_mut_ptr(), data.len()) };
                 Ok(())
             }
+            #[cfg(feature = "cuda")]
+            // SAFETY: the caller's guarantee.
+            Self::Cuda(cuda) => unsafe { cuda.read(address, data) },
         }
     }
 }

@@ -49,6 +49,9 @@ impl Device {
 
     /// The first NVIDIA GPU. It computes in `f32` only.
     pub fn cuda() -> Result<Self, Error> {
+        #[cfg(feature = "cuda")]
+        return crate::cuda::Cuda::new().map(|cuda| Self::on(Backend::Cuda(cuda)));
+        #[cfg(not(feature = "cuda"))]
         Err(Error::Unavailable(
             "this build has no CUDA back end; build it with --features cuda, or use --device cpu".into(),
         ))
@@ -95,6 +98,10 @@ impl Device {
 
     /// Waits until all work is done, and reports the first failure.
     pub fn synchronize(&self) -> Result<(), Error> {
+        #[cfg(feature = "cuda")]
+        if let Backend::Cuda(cuda) = self.backend() {
+            self.attempt("wait", || cuda.synchronize());
+        }
         self.status()
     }
 
@@ -113,6 +120,13 @@ impl Device {
 
     pub(crate) fn assert_same(&self, other: &Self) {
         assert!(Arc::ptr_eq(&self.0, &other.0), "an op's operands are on different devices");
+    }
+
+    /// Fails the device unless it computes in `T`.
+    pub(crate) fn admit<T: Real>(&self) {
+        if size_of::<T>() != size_of::<f32>() && !matches!(self.backend(), Backend::Cpu(_)) {
+            self.fail(Error::Unavailable("the CUDA back end computes in f32 only; use f32, or the CPU".into()));
+        }
     }
 
     pub(crate) fn fail(&self, error: Error) {
@@ -141,6 +155,9 @@ impl Device {
                 unsafe { cpu.each(samples, items, kernel) };
                 Ok(())
             }
+            #[cfg(feature = "cuda")]
+            // SAFETY: the caller's guarantee, and a GPU admits only `f32` tensors.
+            Backend::Cuda(cuda) => unsafe { cuda.run(K::NAME, samples, items, 0, kernel) },
         });
     }
 
@@ -149,12 +166,16 @@ impl Device {
     /// # Safety
     /// As for [`Self::each`].
     pub(crate) unsafe fn sum<T: Real, K: Sum<T>>(&self, samples: usize, items: usize, terms: usize, kernel: K) {
+        let terms = terms.div_ceil(items.max(1));
         self.attempt(K::NAME, || match self.backend() {
             Backend::Cpu(cpu) => {
                 // SAFETY: the caller's guarantee.
-                unsafe { cpu.sum(samples, items, terms.div_ceil(items.max(1)), kernel) };
+                unsafe { cpu.sum(samples, items, terms, kernel) };
                 Ok(())
             }
+            #[cfg(feature = "cuda")]
+            // SAFETY: as in `each`.
+            Backend::Cuda(cuda) => unsafe { cuda.run(K::NAME, samples, items, terms, kernel) },
         });
     }
 }
@@ -163,6 +184,8 @@ impl std::fmt::Display for Device {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self.backend() {
             Backend::Cpu(cpu) => write!(f, "cpu ({})", cpu.simd),
+            #[cfg(feature = "cuda")]
+            Backend::Cuda(cuda) => write!(f, "cuda ({})", cuda.name),
         }
     }
 }

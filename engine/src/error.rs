@@ -8,6 +8,8 @@ pub enum Error {
     OutOfMemory { device: &'static str, bytes: usize },
     #[error("{0}")]
     Unavailable(String),
-    #[error("the CUDA driver failed in {call}: {cause}")]
+    #[error(
+        "the CUDA driver failed in {call}: {cause}; check the driver with nvidia-smi, run pno selftest --device cuda, or use --device cpu"
+    )]
     Driver { call: &'static str, cause: String },
 }

@@ -60,7 +60,7 @@ impl Index {
         self.0.source_of.len
     }
 
-    pub(crate) fn device(&self) -> &Device {
+    pub fn device(&self) -> &Device {
         &self.0.source_of.device
     }
 }

@@ -24,6 +24,8 @@ mod backend;
 mod bonds;
 mod checkpoint;
 mod cpu;
+#[cfg(feature = "cuda")]
+mod cuda;
 mod device;
 mod error;
 mod index;

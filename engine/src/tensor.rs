@@ -21,6 +21,7 @@ impl Device {
     /// Copies `values` to the device as a matrix of `rows` rows.
     pub fn tensor<T: Real>(&self, rows: usize, values: &[T]) -> Tensor<T> {
         assert!(rows > 0 && values.len().is_multiple_of(rows), "{} values do not fill {rows} rows", values.len());
+        self.admit::<T>();
         Tensor { buffer: Arc::new(Buffer::from_slice(self, values)), rows, columns: values.len() / rows, id: None }
     }
 
@@ -41,6 +42,7 @@ impl Device {
 impl<T: Real> Tensor<T> {
     /// A tensor for a kernel to fill.
     pub(crate) fn blank(device: &Device, rows: usize, columns: usize) -> Self {
+        device.admit::<T>();
         Self { buffer: Arc::new(Buffer::new(device, rows * columns)), rows, columns, id: None }
     }
 

@@ -48,6 +48,8 @@ pub(crate) struct Call<T> {
 /// What a forward pass leaves for the backward one: active sets, never activations.
 pub(crate) enum Saved<T> {
     Cpu(cpu::Saved<T>),
+    #[cfg(feature = "cuda")]
+    Cuda(crate::memory::Buffer<u16>),
 }
 
 /// The gradients that a backward pass is asked for.
@@ -85,6 +87,8 @@ impl<T: Real> Call<T> {
                 let name = if self.walk { "mlp_walk" } else { "mlp_dense" };
                 self.device().attempt(name, || T::mlp_forward(cpu.simd, self, &mut out, keep)).map(Saved::Cpu)
             }
+            #[cfg(feature = "cuda")]
+            Backend::Cuda(cuda) => Some(Saved::Cuda(crate::cuda::mlp::forward(cuda, self, &mut out, keep))),
         };
         (out, saved)
     }
@@ -96,6 +100,12 @@ impl<T: Real> Call<T> {
                 let name = if self.walk { "mlp_walk_adjoint" } else { "mlp_dense_adjoint" };
                 self.device().attempt(name, || T::mlp_backward(cpu.simd, self, saved, gradient, wanted))
             }
+            #[cfg(feature = "cuda")]
+            (Backend::Cuda(cuda), Saved::Cuda(active)) => {
+                Some(crate::cuda::mlp::backward(cuda, self, active, gradient, wanted))
+            }
+            #[cfg(feature = "cuda")]
+            _ => unreachable!("a device gets back only what it saved"),
         }
     }
 }
@@ -148,6 +158,9 @@ impl<T: Real> Tape<T> {
         let grouping = classes.as_ref().map(|classes| (classes.sources(), own.len()));
         let choice = match device.backend() {
             Backend::Cpu(cpu) => cpu::choose(cpu.mlp, network.widths, shape.0 * shape.1, grouping),
+            // A walk is sequential along each path, which does not suit a GPU.
+            #[cfg(feature = "cuda")]
+            Backend::Cuda(_) => cpu::Choice::Dense,
         };
         if let Some(classes) = classes.take_if(|_| choice != cpu::Choice::WalkEachClass) {
             for input in shared.drain(..) {

@@ -7,6 +7,6 @@ mod extension;
 mod gather;
 mod matmul;
 pub mod mlp;
-mod reduce;
+pub mod reduce;
 mod scatter;
 mod stack;
