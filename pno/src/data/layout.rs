@@ -1,0 +1,111 @@
+//! Which of an array's axes count samples, nodes and components.
+//!
+//! A layout is a word in `s`, `n` and `d`, in the order of the axes. The nodes may span several axes, as on a grid.
+
+use crate::error::{require, usage};
+use crate::formats::Array;
+use crate::{Error, Result};
+
+const FIELD_LAYOUTS: [&str; 10] = ["snd", "nd", "sdn", "dn", "nds", "nsd", "dns", "dsn", "sn", "n"];
+
+/// An array as `[samples, nodes, dims]`.
+pub struct Arranged {
+    pub dims: usize,
+    /// The axes that the nodes spanned.
+    pub grid: Vec<usize>,
+    pub values: Vec<f64>,
+}
+
+struct Reading {
+    layout: &'static str,
+    /// The array's axes in the order samples, nodes, components.
+    axes: Vec<usize>,
+    grid: Vec<usize>,
+    dims: usize,
+}
+
+fn reading(layout: &'static str, shape: &[usize]) -> Option<Reading> {
+    let spanned = (shape.len() + 1).checked_sub(layout.len()).filter(|&axes| axes > 0)?;
+    let letters: Vec<_> =
+        layout.chars().flat_map(|c| std::iter::repeat_n(c, if c == 'n' { spanned } else { 1 })).collect();
+    let axes_of = |letter| (0..shape.len()).filter(|&axis| letters[axis] == letter).collect::<Vec<_>>();
+    let dims = axes_of('d').first().map_or(1, |&axis| shape[axis]);
+    let grid = axes_of('n').iter().map(|&axis| shape[axis]).collect();
+    let axes = ['s', 'n', 'd'].into_iter().flat_map(axes_of).collect();
+    (dims <= 3 && (spanned == 1 || spanned == dims)).then_some(Reading { layout, axes, grid, dims })
+}
+
+/// Takes the only reading, or the documented plain one. Readings that differ only in axes of length one are the same.
+fn choose(array: Array, mut readings: Vec<Reading>, plain: &str, flag: &str, expected: &str) -> Result<Arranged> {
+    let shape = array.shape.clone();
+    let order = |reading: &Reading| {
+        (reading.dims, reading.axes.iter().copied().filter(|&axis| shape[axis] > 1).collect::<Vec<_>>())
+    };
+    if let Some(at) = readings.iter().position(|reading| reading.layout == plain && reading.grid.len() == 1) {
+        readings = vec![readings.swap_remove(at)];
+    }
+    let first =
+        readings.first().ok_or_else(|| Error::input(&array.path, format!("its shape is {shape:?}; {expected}")))?;
+    let names: Vec<_> = readings.iter().map(|reading| reading.layout).collect();
+    require!(
+        readings.iter().all(|reading| order(reading) == order(first)),
+        array.path,
+        "its shape {shape:?} can be read as {} (s: samples, n: nodes, d: components); choose with {flag} {}",
+        names.join(" or "),
+        names[0]
+    );
+    Ok(Arranged { dims: first.dims, grid: first.grid.clone(), values: array.permuted(&first.axes).values })
+}
+
+fn readings(layouts: &[&'static str], forced: Option<&str>, flag: &str, shape: &[usize]) -> Result<Vec<Reading>> {
+    usage!(forced.is_none_or(|forced| layouts.contains(&forced)), "{flag} must be one of {}", layouts.join(", "));
+    Ok(layouts
+        .iter()
+        .filter(|&&layout| forced.is_none_or(|forced| forced == layout))
+        .filter_map(|layout| reading(layout, shape))
+        .collect())
+}
+
+pub fn coords(array: Array, forced: Option<&str>) -> Result<Arranged> {
+    let mut readings = readings(&["nd", "dn", "n"], forced, "--coords-layout", &array.shape)?;
+    readings.retain(|reading| reading.grid.iter().product::<usize>() > 1);
+    choose(
+        array,
+        readings,
+        "nd",
+        "--coords-layout",
+        "coordinates must be [nodes, dims] or [nx, ny, dims], with at most 3 dims",
+    )
+}
+
+pub fn field(array: Array, forced: Option<&str>, coords: &Arranged) -> Result<Vec<f64>> {
+    let (nodes, dims, path) = (coords.values.len() / coords.dims, coords.dims, array.path.clone());
+    let mut readings = readings(&FIELD_LAYOUTS, forced, "--layout", &array.shape)?;
+    readings.retain(|reading| reading.dims == dims && reading.grid.iter().product::<usize>() == nodes);
+    readings.retain(|reading| reading.grid.len() == 1 || coords.grid.len() == 1 || reading.grid == coords.grid);
+    // Unusual orders count only when no usual one fits, or [21, 21, 21, 2] would be ambiguous for no good reason.
+    if readings.iter().any(|reading| FIELD_LAYOUTS[..4].contains(&reading.layout)) {
+        readings.retain(|reading| FIELD_LAYOUTS[..5].contains(&reading.layout));
+    }
+    let expected =
+        format!("to match the coordinates it must be [samples, {nodes}, {dims}], or have the nodes as a grid");
+    let field = choose(array, readings, "snd", "--layout", &expected)?;
+    require!(
+        coords.grid.len() > 1 || field.grid.len() == 1 || is_in_grid_order(coords, &field.grid),
+        path,
+        "it is shaped as a {:?} grid, but the coordinates are not listed in that grid's order; give both the same shape",
+        field.grid
+    );
+    Ok(field.values)
+}
+
+/// Whether every step along an axis of `grid` goes roughly the same way.
+fn is_in_grid_order(coords: &Arranged, grid: &[usize]) -> bool {
+    let (x, dims) = (&coords.values, coords.dims);
+    (0..grid.len()).all(|axis| {
+        let stride: usize = grid[axis + 1..].iter().product();
+        let step = |node: usize, k: usize| x[(node + stride) * dims + k] - x[node * dims + k];
+        let mut stepping = (0..x.len() / dims).filter(|node| node / stride % grid[axis] + 1 < grid[axis]);
+        stepping.all(|node| (0..dims).map(|k| step(node, k) * step(0, k)).sum::<f64>() > 0.0)
+    })
+}

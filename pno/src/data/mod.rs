@@ -1,0 +1,14 @@
+//! Data sets: nodes, and the displacements and loads on them.
+
+mod dataset;
+mod layout;
+mod read;
+mod resample;
+mod settings;
+mod split;
+mod summary;
+
+pub use dataset::DataSet;
+pub use read::ReadOptions;
+pub use split::Split;
+pub use summary::{BodySummary, Summary};

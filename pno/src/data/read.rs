@@ -1,0 +1,175 @@
+//! Reading a split from a folder, an `.npz` or a `.mat` file.
+
+use super::settings::Declared;
+use super::{Split, layout};
+use crate::error::require;
+use crate::formats::{Array, mat, npy, npz};
+use crate::{Boundary, Error, Horizon, Result};
+use std::path::Path;
+
+/// How to read files that differ from the documented ones. The default reads those.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// Overrides `dataset.toml`.
+    pub boundary: Option<Boundary>,
+    /// Overrides `dataset.toml`.
+    pub period: Option<Vec<f64>>,
+    /// The order of the fields' axes, such as `"sdn"` for samples, components, nodes.
+    pub layout: Option<String>,
+    /// The same for the coordinates: `"nd"` or `"dn"`.
+    pub coords_layout: Option<String>,
+    pub coords_name: Option<String>,
+    pub u_name: Option<String>,
+    pub b_name: Option<String>,
+    /// The file holds the internal force `G`, which is minus the body force.
+    pub flip_force: bool,
+    /// Leaves out the points that are NaN in some sample.
+    pub drop_lost: bool,
+    /// Interpolates the fields onto a grid of this spacing.
+    pub resample: Option<Horizon>,
+}
+
+enum Container<'a> {
+    Folder(&'a Path),
+    Npz(npz::Archive),
+    Mat(mat::Workspace),
+    Memory(&'a [(&'a str, &'a [u8])]),
+}
+
+impl<'a> Container<'a> {
+    fn open(path: &'a Path) -> Result<Self> {
+        if std::fs::metadata(path).map_err(Error::io("read", path))?.is_dir() {
+            return Ok(Self::Folder(path));
+        }
+        match path.extension().map(|extension| extension.to_ascii_lowercase()) {
+            Some(extension) if extension == "npz" => npz::Archive::open(path).map(Self::Npz),
+            Some(extension) if extension == "mat" => mat::Workspace::open(path).map(Self::Mat),
+            _ => Err(Error::input(path, "a split is a folder of .npy files, an .npz or a .mat; name one of those")),
+        }
+    }
+
+    fn names(&self) -> Result<Vec<String>> {
+        Ok(match self {
+            Self::Folder(folder) => {
+                let entries = std::fs::read_dir(folder).map_err(Error::io("list", folder))?.flatten();
+                entries.filter_map(|entry| Some(entry.file_name().to_str()?.strip_suffix(".npy")?.into())).collect()
+            }
+            Self::Npz(archive) => archive.names(),
+            Self::Mat(workspace) => workspace.names(),
+            Self::Memory(files) => {
+                files.iter().filter_map(|(name, _)| Some(name.strip_suffix(".npy")?.into())).collect()
+            }
+        })
+    }
+
+    fn read(&mut self, name: &str) -> Result<Array> {
+        let file = format!("{name}.npy");
+        match self {
+            Self::Folder(folder) => npy::read(&folder.join(file)),
+            Self::Npz(archive) => archive.read(name),
+            Self::Mat(workspace) => workspace.read(name),
+            Self::Memory(files) => {
+                npy::parse(file.as_ref(), files.iter().find(|entry| entry.0 == file).map_or(&[], |entry| entry.1))
+            }
+        }
+    }
+}
+
+/// Whether a name marks a split of a data set.
+pub(super) fn is_split_name(path: &Path) -> bool {
+    let stem = path.file_stem().and_then(|stem| stem.to_str()).unwrap_or("");
+    stem == "train" || stem == "valid" || stem.starts_with("test")
+}
+
+impl Split {
+    /// Reads a folder of `.npy` files, an `.npz` or a `.mat`.
+    pub fn read(path: &Path, options: &ReadOptions) -> Result<Self> {
+        let container = Container::open(path)?;
+        // A file's settings lie beside it, and a data set's may stand once above its splits.
+        let parent = path.parent().filter(|_| !path.is_dir() || is_split_name(path));
+        let declared = Declared::read(&std::iter::once(path).chain(parent).collect::<Vec<_>>())?;
+        Self::assemble(path, container, declared, options)
+    }
+
+    /// Reads a split from the names and contents of a folder's files.
+    pub fn from_files(name: &str, files: &[(&str, &[u8])]) -> Result<Self> {
+        let settings = files.iter().find(|(name, _)| *name == "dataset.toml");
+        let declared = settings.map(|(name, text)| Declared::parse(name.as_ref(), &String::from_utf8_lossy(text)));
+        Self::assemble(
+            name.as_ref(),
+            Container::Memory(files),
+            declared.transpose()?.unwrap_or_default(),
+            &ReadOptions::default(),
+        )
+    }
+
+    fn assemble(path: &Path, mut container: Container, declared: Declared, options: &ReadOptions) -> Result<Self> {
+        let mut names = container.names()?;
+        names.sort();
+        let missing = |wanted: &str, flag: &str| {
+            let problem = match names.is_empty() {
+                true => format!(
+                    "it has no {wanted}.npy; name a folder that holds coords.npy and u.npy, such as a data set's test"
+                ),
+                false => format!(
+                    "it has no {wanted}.npy or array {wanted}, only {}; add it, or name it with {flag}",
+                    names.join(", ")
+                ),
+            };
+            Error::input(path, problem)
+        };
+        let mut find = |chosen: &Option<String>, usual: &[&str], flag: &str| match chosen {
+            Some(name) if names.contains(name) => container.read(name).map(Some),
+            Some(name) => Err(missing(name, flag)),
+            None => usual
+                .iter()
+                .find(|&usual| names.iter().any(|name| name == usual))
+                .map(|name| container.read(name))
+                .transpose(),
+        };
+        let coords = find(&options.coords_name, &["coords"], "--coords-name")?
+            .ok_or_else(|| missing("coords", "--coords-name"))?;
+        let coords = layout::coords(coords, options.coords_layout.as_deref())?;
+        let field = |array: Option<Array>| {
+            array.map(|array| layout::field(array, options.layout.as_deref(), &coords)).transpose()
+        };
+        let u = field(find(&options.u_name, &["u", "disps"], "--u-name")?)?.ok_or_else(|| missing("u", "--u-name"))?;
+        let mut b = field(find(&options.b_name, &["b", "forces"], "--b-name")?)?;
+        if options.flip_force {
+            b.as_mut().ok_or_else(|| missing("b", "--b-name"))?.iter_mut().for_each(|force| *force = -*force);
+        }
+
+        let mut split = Self::named(path, coords.dims, coords.values, u, b)?;
+        if let Some(volume) = find(&None, &["volume"], "")? {
+            let nodes = split.nodes();
+            split = split.with_volumes(if let [volume] = volume.values[..] {
+                vec![volume; nodes]
+            } else {
+                volume.values
+            })?;
+        }
+        if let Some(interior) = find(&None, &["interior"], "")? {
+            split = split.with_interior(Self::mask(&interior)?)?;
+        }
+        split.configured(declared, options)
+    }
+
+    pub(crate) fn configured(mut self, declared: Declared, options: &ReadOptions) -> Result<Self> {
+        // A flag that chooses another boundary also sets aside what the files say about theirs.
+        let period = declared.period.filter(|_| options.boundary.is_none_or(|kind| kind == Boundary::Periodic));
+        self.interior.take_if(|_| options.boundary.is_some_and(|kind| kind != Boundary::Given));
+        let boundary = options.boundary.or(options.period.as_ref().map(|_| Boundary::Periodic)).or(declared.boundary);
+        self.declared = Declared { boundary, period: options.period.clone().or(period) };
+        require!(
+            !(options.drop_lost && options.resample.is_some()),
+            self.path,
+            "--resample fills lost points in; leave out --drop-lost"
+        );
+        match options.resample {
+            Some(spacing) => self.resampled(spacing),
+            None if options.drop_lost => self.without_lost_points(),
+            None => Ok(self),
+        }
+    }
+}

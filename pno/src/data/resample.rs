@@ -1,0 +1,128 @@
+//! Interpolating scattered, gappy measurements onto the largest rectangular grid that they cover.
+
+use super::settings::Declared;
+use crate::error::require;
+use crate::geometry::{Cells, Nodes, Point, difference, grid_indices, norm};
+use crate::{Boundary, Error, Horizon, Result, Split, limits};
+use nalgebra::{Matrix4, Vector4};
+use std::ops::Range;
+
+/// How far a fit reaches, in spacings: at first, and to bridge ever larger holes.
+const REACHES: [f64; 4] = [1.6, 2.4, 3.6, 5.4];
+
+/// The weights with which a local linear fit through `near` predicts the value at the origin.
+fn fit(near: &[(usize, Point)], dims: usize, reach: f64) -> Option<Vec<(usize, f64)>> {
+    let basis = |offset: &Point| Vector4::new(1.0, offset[0] / reach, offset[1] / reach, offset[2] / reach);
+    let weight = |offset: &Point| (1.0 - (norm(*offset) / reach).powi(2)).powi(2);
+    let unused = Matrix4::from_diagonal(&Vector4::from_fn(|axis, _| f64::from(axis > dims)));
+    let moments = near.iter().fold(unused, |sum, (_, x)| sum + weight(x) * basis(x) * basis(x).transpose());
+    let row = moments.cholesky()?.solve(&Vector4::x());
+    let weights: Vec<_> = near.iter().map(|(node, x)| (*node, weight(x) * row.dot(&basis(x)))).collect();
+    // Large weights mean that the points lie nearly on a line, or all to one side, and the fit would amplify noise.
+    (near.len() > dims && weights.iter().map(|(_, weight)| weight.abs()).sum::<f64>() < 2.0).then_some(weights)
+}
+
+/// Trims the side with the largest uncovered share until every side is covered.
+fn covered_box(mut sides: [Range<i64>; 3], dims: usize, covered: impl Fn([i64; 3]) -> bool) -> [Range<i64>; 3] {
+    while sides.iter().all(|side| !side.is_empty()) {
+        let uncovered = |(axis, high): (usize, bool)| {
+            let (mut face, at) = (sides.clone(), if high { sides[axis].end - 1 } else { sides[axis].start });
+            face[axis] = at..at + 1;
+            (
+                grid_indices(face.clone()).filter(|&index| !covered(index)).count() as f64
+                    / grid_indices(face).count() as f64,
+                axis,
+                high,
+            )
+        };
+        let faces = (0..dims).flat_map(|axis| [(axis, false), (axis, true)]).map(uncovered);
+        match faces.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|worst| worst.0 > 0.0) {
+            Some((_, axis, true)) => sides[axis].end -= 1,
+            Some((_, axis, false)) => sides[axis].start += 1,
+            None => break,
+        }
+    }
+    sides
+}
+
+impl Split {
+    pub(crate) fn resampled(&self, spacing: Horizon) -> Result<Self> {
+        let plain = self.interior.is_none() && self.declared.boundary != Some(Boundary::Periodic);
+        require!(
+            plain,
+            self.path,
+            "--resample makes a mirrored grid, so it cannot keep a period or an interior mask; leave it out"
+        );
+        let (nodes, dims) = (Nodes::new(&Self { volume: None, ..self.clone() })?, self.dims);
+        let (pitch, step) = (nodes.spacing, spacing.length(nodes.spacing)?);
+        let extent: Point = std::array::from_fn(|axis| nodes.points.iter().map(|x| x[axis]).fold(0.0, f64::max));
+        let counts = extent.map(|extent| (extent / step + 1e-6).floor() + 1.0);
+        let size = counts.iter().product::<f64>();
+        require!(
+            size <= (100 * self.nodes()).min(limits::NODES) as f64,
+            self.path,
+            "a spacing of {step} makes {size} nodes; pass --resample auto"
+        );
+        let position = |index: [i64; 3]| -> Point {
+            std::array::from_fn(|k| (extent[k] - (counts[k] - 1.0) * step) / 2.0 + index[k] as f64 * step)
+        };
+
+        let fields: Vec<_> = [Some(&self.u), self.b.as_ref()].into_iter().flatten().collect();
+        let known = |sample: usize, node: usize| {
+            fields
+                .iter()
+                .all(|field| field[(sample * self.nodes() + node) * dims..][..dims].iter().all(|x| x.is_finite()))
+        };
+        let cells = Cells::new(&nodes.points, dims, REACHES[0] * pitch.max(step));
+        let stencil = |at: Point, reaches: &[f64], usable: &dyn Fn(usize) -> bool| {
+            reaches.iter().map(|reach| reach * pitch.max(step)).find_map(|reach| {
+                let mut near = Vec::new();
+                cells.within(at, reach, |node, _| {
+                    near.extend(usable(node).then(|| (node, difference(nodes.points[node], at))))
+                });
+                fit(&near, dims, reach)
+            })
+        };
+        let covered = |index| {
+            cells.any_within(position(index), 0.75 * pitch)
+                && stencil(position(index), &REACHES[..2], &|_| true).is_some()
+        };
+        let sides = covered_box(counts.map(|count| 0..count as i64), dims, covered);
+        let grid: Vec<_> = grid_indices(sides.clone()).map(position).collect();
+        let shape: Vec<_> = sides[..dims].iter().map(|side| side.end - side.start).collect();
+        require!(
+            shape.iter().all(|&len| len >= 3),
+            self.path,
+            "the points cover no grid of spacing {step:.4}; pass a smaller --resample, or align the specimen with the axes"
+        );
+
+        let (mut values, mut dropped) = (vec![Vec::new(); fields.len()], 0);
+        for sample in 0..self.samples() {
+            let stencils: Option<Vec<_>> =
+                grid.iter().map(|&at| stencil(at, &REACHES, &|node| known(sample, node))).collect();
+            dropped += usize::from(stencils.is_none());
+            for (values, field) in values.iter_mut().zip(&fields) {
+                let value = |weights: &[(usize, f64)], axis| {
+                    weights.iter().map(|(node, w)| w * field[(sample * self.nodes() + node) * dims + axis]).sum::<f64>()
+                };
+                values.extend(stencils.iter().flatten().flat_map(|weights| (0..dims).map(|axis| value(weights, axis))));
+            }
+        }
+        if dropped == self.samples() {
+            return Err(Error::input(
+                &self.path,
+                "every sample has a hole too large to fill; pass --drop-lost instead, or crop the data",
+            ));
+        }
+        let coords = grid.iter().flat_map(|x| (0..dims).map(|axis| nodes.origin[axis] + x[axis])).collect();
+        let lost = (0..self.nodes()).filter(|&node| (0..self.samples()).any(|sample| !known(sample, node))).count();
+        let mut notes = self.notes.clone();
+        notes.push(format!(
+            "resampled {} points onto a {shape:?} grid of spacing {step:.4}; left out {lost} points where they are lost, and {dropped} of {} samples with holes too large to fill",
+            self.nodes(),
+            self.samples()
+        ));
+        let (declared, u) = (Declared { boundary: Some(Boundary::Mirror), period: None }, values.remove(0));
+        Ok(Self { declared, notes, ..Self::named(&self.path, dims, coords, u, values.pop())? })
+    }
+}

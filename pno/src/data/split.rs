@@ -1,0 +1,246 @@
+//! Samples on one set of nodes.
+
+use super::settings::Declared;
+use crate::error::require;
+use crate::formats::{Array, npy};
+use crate::geometry::Point;
+use crate::{Boundary, Error, Result};
+use std::path::{Path, PathBuf};
+
+/// Displacement fields, and the loads that caused them, on one set of nodes.
+#[derive(Clone, Debug)]
+pub struct Split {
+    pub(crate) path: PathBuf,
+    pub(crate) dims: usize,
+    /// `[nodes, dims]`.
+    pub(crate) coords: Vec<f64>,
+    /// `[samples, nodes, dims]`. NaN marks what is not known.
+    pub(crate) u: Vec<f64>,
+    pub(crate) b: Option<Vec<f64>>,
+    pub(crate) volume: Option<Vec<f64>>,
+    pub(crate) interior: Option<Vec<bool>>,
+    pub(crate) declared: Declared,
+    /// Which of the file's nodes remain, if some were dropped.
+    pub(crate) kept: Option<Vec<bool>>,
+    pub(crate) notes: Vec<String>,
+}
+
+impl Split {
+    /// A split from row-major arrays: `coords` is `[nodes, dims]`, and `u` and `b` are `[samples, nodes, dims]`.
+    pub fn new(dims: usize, coords: Vec<f64>, u: Vec<f64>, b: Option<Vec<f64>>) -> Result<Self> {
+        Self::named(Path::new("the data"), dims, coords, u, b)
+    }
+
+    pub(crate) fn named(path: &Path, dims: usize, coords: Vec<f64>, u: Vec<f64>, b: Option<Vec<f64>>) -> Result<Self> {
+        let shaped = (1..=3).contains(&dims) && coords.len() > dims && coords.len().is_multiple_of(dims);
+        require!(shaped, path, "the coordinates must be [nodes, dims], with two nodes or more in 1, 2 or 3 dimensions");
+        require!(!u.is_empty() && u.len().is_multiple_of(coords.len()), path, "u must be [samples, nodes, dims]");
+        let samples = [u.len(), b.as_ref().map_or(u.len(), Vec::len)].map(|len| len as f64 / coords.len() as f64);
+        require!(
+            samples[0] == samples[1],
+            path,
+            "u has {} samples and b has {}; give one load per sample",
+            samples[0],
+            samples[1]
+        );
+        if let Some(at) = coords.iter().position(|x| !(x.abs() < 1e100)) {
+            let problem = format!("coords has {} at node {}; remove that node or correct it", coords[at], at / dims);
+            return Err(Error::input(path, problem));
+        }
+        let (declared, notes) = Default::default();
+        Ok(Self { path: path.into(), dims, coords, u, b, volume: None, interior: None, declared, kept: None, notes })
+    }
+
+    /// Sets each node's volume, in place of the grid's cell size or a point cloud's estimate.
+    pub fn with_volumes(mut self, volume: Vec<f64>) -> Result<Self> {
+        require!(
+            volume.len() == self.nodes(),
+            self.path,
+            "volume has {} values for {} nodes; give one each",
+            volume.len(),
+            self.nodes()
+        );
+        if let Some(node) = volume.iter().position(|&volume| !crate::error::is_positive(volume)) {
+            return Err(Error::input(
+                &self.path,
+                format!("volume is {} at node {node}; volumes must be positive", volume[node]),
+            ));
+        }
+        self.volume = Some(volume);
+        Ok(self)
+    }
+
+    /// Marks the free nodes. The others are the boundary layer.
+    pub fn with_interior(mut self, interior: Vec<bool>) -> Result<Self> {
+        require!(
+            interior.len() == self.nodes(),
+            self.path,
+            "interior has {} values for {} nodes; give one each",
+            interior.len(),
+            self.nodes()
+        );
+        self.interior = Some(interior);
+        Ok(self)
+    }
+
+    /// Sets the boundary kind. Only [`Boundary::Periodic`] takes a `period`, which has a length per axis.
+    pub fn with_boundary(mut self, boundary: Boundary, period: Option<Vec<f64>>) -> Self {
+        (self.declared.boundary, self.declared.period) = (Some(boundary), period);
+        self
+    }
+
+    pub fn dims(&self) -> usize {
+        self.dims
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.coords.len() / self.dims
+    }
+
+    pub fn samples(&self) -> usize {
+        self.u.len() / self.coords.len()
+    }
+
+    /// What `dx` stands for: a grid's largest spacing, or the side of a point cloud's median cell.
+    pub fn spacing(&self) -> Result<f64> {
+        crate::geometry::Nodes::new(self).map(|nodes| nodes.spacing)
+    }
+
+    /// `[nodes, dims]`.
+    pub fn coords(&self) -> &[f64] {
+        &self.coords
+    }
+
+    /// A sample's displacements, `[nodes, dims]`.
+    pub fn displacement(&self, sample: usize) -> &[f64] {
+        &self.u[sample * self.coords.len()..][..self.coords.len()]
+    }
+
+    /// A sample's body force, if the split has any.
+    pub fn load(&self, sample: usize) -> Option<&[f64]> {
+        self.b.as_ref().map(|b| &b[sample * self.coords.len()..][..self.coords.len()])
+    }
+
+    /// What was left out or assumed in reading the split, for the user to see.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    pub(crate) fn points(&self) -> Vec<Point> {
+        self.coords.chunks(self.dims).map(crate::geometry::point).collect()
+    }
+
+    /// The split with only these samples.
+    pub fn select(&self, samples: &[usize]) -> Self {
+        let len = self.coords.len();
+        let pick =
+            |field: &Vec<f64>| samples.iter().flat_map(|sample| &field[sample * len..][..len]).copied().collect();
+        Self { u: pick(&self.u), b: self.b.as_ref().map(pick), ..self.clone() }
+    }
+
+    /// The same nodes and boundary with other displacements, `[samples, nodes, dims]`, and no loads.
+    pub fn with_displacement(&self, u: &[f64]) -> Result<Self> {
+        let checked = Self::named(&self.path, self.dims, self.coords.clone(), u.into(), None)?;
+        Ok(Self { u: checked.u, b: None, ..self.select(&[]) })
+    }
+
+    /// Writes `[samples, nodes, dims]` values as `.npy`, in the file's node order. Dropped nodes get NaN.
+    pub fn write_field(&self, path: &Path, values: &[f64]) -> Result<()> {
+        let kept = self.kept.clone().unwrap_or_else(|| vec![true; self.nodes()]);
+        let shape = [values.len() / self.coords.len(), kept.len(), self.dims];
+        let (mut values, slots) =
+            (values.iter(), kept.iter().flat_map(|&kept| std::iter::repeat_n(kept, self.dims)).cycle());
+        let filled =
+            slots.take(shape.iter().product()).map(|kept| *kept.then(|| values.next()).flatten().unwrap_or(&f64::NAN));
+        npy::write(path, &shape, filled)
+    }
+
+    /// Writes the split as a new folder of `.npy` files, all or nothing.
+    pub fn write(&self, folder: &Path) -> Result<()> {
+        let occupied = std::fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_some());
+        require!(!occupied, folder, "the folder is not empty; remove it or choose another");
+        let parent = folder.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let staging = std::fs::create_dir_all(parent)
+            .and_then(|()| tempfile::Builder::new().prefix(crate::formats::file::PARTIAL).tempdir_in(parent));
+        let staging = staging.map_err(Error::io("create", folder))?;
+        let (nodes, file) = (self.nodes(), |name: &str| staging.path().join(name));
+        let field = [self.samples(), nodes, self.dims];
+        let arrays = [
+            ("coords.npy", &field[1..], Some(&self.coords)),
+            ("u.npy", &field, Some(&self.u)),
+            ("b.npy", &field, self.b.as_ref()),
+            ("volume.npy", &[nodes], self.volume.as_ref()),
+        ];
+        for (name, shape, values) in arrays {
+            values.map_or(Ok(()), |values| npy::write(&file(name), shape, values.iter().copied()))?;
+        }
+        self.interior
+            .as_ref()
+            .map_or(Ok(()), |mask| npy::write(&file("interior.npy"), &[nodes], mask.iter().copied()))?;
+        self.declared.write(staging.path())?;
+        std::fs::rename(staging.path(), folder).map_err(Error::io("create", folder))
+    }
+
+    /// Checks a mask of zeros and ones.
+    pub(crate) fn mask(array: &Array) -> Result<Vec<bool>> {
+        let binary = array.values.iter().all(|&x| x == 0.0 || x == 1.0);
+        require!(binary, array.path, "it must hold only 0 and 1, or booleans; mark each free node with 1");
+        Ok(array.values.iter().map(|&x| x == 1.0).collect())
+    }
+
+    /// Drops samples with no known value, then every node that some sample lacks.
+    pub(crate) fn without_lost_points(&self) -> Result<Self> {
+        let known = |sample: &usize| self.displacement(*sample).iter().any(|x| x.is_finite());
+        let mut split = self.select(&(0..self.samples()).filter(known).collect::<Vec<_>>());
+        let mut kept = vec![true; self.nodes()];
+        for field in [Some(&split.u), split.b.as_ref()].into_iter().flatten() {
+            field
+                .chunks(self.dims)
+                .enumerate()
+                .for_each(|(at, x)| kept[at % self.nodes()] &= x.iter().all(|x| x.is_finite()));
+        }
+        fn keep<U>(values: &mut Vec<U>, kept: &[bool], width: usize) {
+            let mut slots = kept.iter().flat_map(|&kept| std::iter::repeat_n(kept, width)).cycle();
+            values.retain(|_| slots.next() == Some(true));
+        }
+        [&mut split.coords, &mut split.u]
+            .into_iter()
+            .chain(&mut split.b)
+            .for_each(|values| keep(values, &kept, self.dims));
+        split.volume.iter_mut().for_each(|values| keep(values, &kept, 1));
+        split.interior.iter_mut().for_each(|values| keep(values, &kept, 1));
+        require!(
+            split.nodes() > 1 && !split.u.is_empty(),
+            self.path,
+            "no points are known in every sample; try --resample auto"
+        );
+        let (nodes, samples) = (self.nodes() - split.nodes(), self.samples() - split.samples());
+        if nodes + samples > 0 {
+            split.notes.push(format!(
+                "left out {nodes} of {} points and {samples} of {} samples as lost",
+                self.nodes(),
+                self.samples()
+            ));
+        }
+        Ok(Self { kept: Some(kept), ..split })
+    }
+
+    /// Refuses NaN and infinity, except in the displacements of the nodes that `unknown` marks.
+    pub(crate) fn require_finite(&self, unknown: &[bool]) -> Result<()> {
+        for (name, field, unknown) in [("u.npy", Some(&self.u), unknown), ("b.npy", self.b.as_ref(), &[])] {
+            let place = |at: usize| (at / self.coords.len(), at % self.coords.len() / self.dims);
+            let values = field.into_iter().flatten().enumerate();
+            let mut bad = values.filter(|&(at, x)| !x.is_finite() && unknown.get(place(at).1) != Some(&true));
+            if let Some((at, value)) = bad.next() {
+                let ((sample, node), more) = (place(at), bad.count());
+                let fix =
+                    "for lost points, pass --resample auto to fill them in on a grid, or --drop-lost to leave them out";
+                return Err(Error::input(
+                    &self.path,
+                    format!("{name} has {value} at sample {sample}, node {node}, and {more} more such values; {fix}"),
+                ));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,67 @@
+use std::path::{Path, PathBuf};
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A failure, with a message that names the file, the cause and the fix.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    #[error("{}: cannot {action} it: {cause}; {}", path.display(), advice(cause))]
+    Io { path: PathBuf, action: &'static str, cause: std::io::Error },
+    /// A file, or the data that came from it, cannot be used.
+    #[error("{}: {problem}", path.display())]
+    Input { path: PathBuf, problem: String },
+    /// An option is out of range, or would have no effect.
+    #[error("{0}")]
+    Usage(String),
+    #[error("{0}")]
+    Training(String),
+    #[error(transparent)]
+    Device(#[from] pno_engine::Error),
+}
+
+fn advice(cause: &std::io::Error) -> &'static str {
+    use std::io::ErrorKind::*;
+    match cause.kind() {
+        StorageFull | QuotaExceeded | FileTooLarge => "free some space or write elsewhere",
+        PermissionDenied | ReadOnlyFilesystem => "change its permissions or choose another place",
+        _ => "check the path",
+    }
+}
+
+impl Error {
+    pub(crate) fn input(path: impl AsRef<Path>, problem: impl Into<String>) -> Self {
+        Self::Input { path: path.as_ref().into(), problem: problem.into() }
+    }
+
+    pub(crate) fn io(action: &'static str, path: &Path) -> impl Fn(std::io::Error) -> Self {
+        move |cause| Self::Io { path: path.into(), action, cause }
+    }
+}
+
+/// Returns an [`Error::Input`] unless the condition holds.
+macro_rules! require {
+    ($condition:expr, $path:expr, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::Error::input(&$path, format!($($message)+)));
+        }
+    };
+}
+pub(crate) use require;
+
+/// Returns an [`Error::Usage`] unless the condition holds.
+macro_rules! usage {
+    ($condition:expr, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::Error::Usage(format!($($message)+)));
+        }
+    };
+}
+pub(crate) use usage;
+
+/// Whether a length, a rate or a scale is usable.
+pub(crate) fn is_positive(value: f64) -> bool {
+    value > 0.0 && value.is_finite()
+}

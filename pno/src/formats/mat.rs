@@ -1,0 +1,137 @@
+//! Real numeric arrays in MATLAB's Level 5 format, which `save -v6` and `-v7` write.
+//!
+//! The `matfile` crate unpacks without a limit, refuses `int32` arrays, and reads a cut file as a shorter one.
+
+use super::{Array, Element, file};
+use crate::error::require;
+use crate::{Error, Result, limits};
+use flate2::read::ZlibDecoder;
+use std::borrow::Cow;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+const HEADER: usize = 128;
+const MATRIX: usize = 14;
+const COMPRESSED: usize = 15;
+const NUMERIC_CLASSES: Range<usize> = 6..16;
+const COMPLEX: usize = 0x800;
+/// Enough of a variable to hold its flags, shape and name.
+const PREVIEW: u64 = 1024;
+
+pub struct Workspace {
+    path: PathBuf,
+    bytes: Vec<u8>,
+    big_endian: bool,
+    /// Each variable's name, and where its element lies.
+    variables: Vec<(String, Range<usize>)>,
+}
+
+/// The start of a matrix element.
+struct Heading<'a> {
+    /// The bytes that the whole element declares.
+    size: usize,
+    flags: usize,
+    shape: Vec<usize>,
+    name: String,
+    rest: &'a [u8],
+}
+
+impl Workspace {
+    pub fn open(path: &Path) -> Result<Self> {
+        let bytes = file::read(path)?;
+        let again = "load it in MATLAB and save it again with save('data.mat', '-v7')";
+        let hdf5 = bytes.starts_with(b"MATLAB 7.3") || bytes.starts_with(b"\x89HDF");
+        require!(!hdf5, path, "it is a v7.3 (HDF5) file, which is not supported; {again}");
+        let mark = bytes.get(HEADER - 4..HEADER);
+        require!(matches!(mark, Some(b"\0\x01IM" | b"\x01\0MI")), path, "it is not a v5 or v7 .mat file; {again}");
+        let mut workspace =
+            Self { path: path.into(), big_endian: bytes[HEADER - 1] == b'I', bytes, variables: Vec::new() };
+        workspace.variables = workspace.list().ok_or_else(|| workspace.damaged())?;
+        Ok(workspace)
+    }
+
+    fn damaged(&self) -> Error {
+        Error::input(&self.path, "it is cut short or damaged; copy or save it again")
+    }
+
+    fn word(&self, bytes: &[u8], index: usize) -> Option<usize> {
+        Some(Element::Unsigned(4).decode(bytes.get(4 * index..4 * index + 4)?, self.big_endian) as usize)
+    }
+
+    /// Takes the next element off `bytes`, and returns its type and data.
+    fn element<'a>(&self, bytes: &mut &'a [u8]) -> Option<(usize, &'a [u8])> {
+        let tag = self.word(bytes, 0)?;
+        // Up to four bytes of data share eight with their tag.
+        let (kind, start, len) =
+            if tag >> 16 == 0 { (tag, 8, self.word(bytes, 1)?) } else { (tag & 0xffff, 4, tag >> 16) };
+        let data = bytes.get(start..start + len)?;
+        *bytes = bytes
+            .get(if kind == COMPRESSED { start + len } else { (start + len).next_multiple_of(8) }..)
+            .unwrap_or(&[]);
+        Some((kind, data))
+    }
+
+    /// At most `limit` bytes of a variable's matrix element.
+    fn unpack(&self, place: Range<usize>, limit: u64) -> Option<Cow<'_, [u8]>> {
+        match self.element(&mut &self.bytes[place.clone()])? {
+            (COMPRESSED, data) => file::read_up_to(ZlibDecoder::new(data), limit).ok().map(Cow::Owned),
+            _ => Some(Cow::Borrowed(&self.bytes[place])),
+        }
+    }
+
+    fn heading<'a>(&self, bytes: &'a [u8]) -> Option<Heading<'a>> {
+        let (size, mut rest) = (8 + self.word(bytes, 1).filter(|_| self.word(bytes, 0) == Some(MATRIX))?, &bytes[8..]);
+        let flags = self.word(self.element(&mut rest)?.1, 0)?;
+        let shape = self.element(&mut rest)?.1.chunks_exact(4).filter_map(|len| self.word(len, 0)).collect();
+        let name = String::from_utf8_lossy(self.element(&mut rest)?.1).into();
+        Some(Heading { size, flags, shape, name, rest })
+    }
+
+    fn list(&self) -> Option<Vec<(String, Range<usize>)>> {
+        let (mut variables, mut rest) = (Vec::new(), &self.bytes[HEADER..]);
+        while !rest.is_empty() {
+            let start = self.bytes.len() - rest.len();
+            self.element(&mut rest)?;
+            let place = start..self.bytes.len() - rest.len();
+            variables.push((self.heading(&self.unpack(place.clone(), PREVIEW)?)?.name, place));
+        }
+        Some(variables)
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        self.variables.iter().map(|(name, _)| name.clone()).collect()
+    }
+
+    pub fn read(&self, name: &str) -> Result<Array> {
+        let (path, damaged) = (self.path.join(name), || self.damaged());
+        let (_, place) = self.variables.iter().find(|variable| variable.0 == name).ok_or_else(damaged)?;
+        let preview = self.unpack(place.clone(), PREVIEW).ok_or_else(damaged)?;
+        let Heading { size, flags, .. } = self.heading(&preview).ok_or_else(damaged)?;
+        let real = NUMERIC_CLASSES.contains(&(flags & 0xff)) && flags & COMPLEX == 0;
+        require!(real, path, "it is a cell, struct, text, sparse or complex array; save a full array of real numbers");
+        require!(
+            size as u64 <= limits::FILE_BYTES,
+            path,
+            "it unpacks to {size} bytes, over the limit; divide the data"
+        );
+        // Asking for one byte more makes the decoder verify the checksum.
+        let bytes = self.unpack(place.clone(), size as u64 + 1).filter(|bytes| bytes.len() <= size.next_multiple_of(8));
+        let bytes = bytes.ok_or_else(damaged)?;
+        let Heading { shape, mut rest, .. } = self.heading(&bytes).ok_or_else(damaged)?;
+        let (kind, data) = self.element(&mut rest).ok_or_else(damaged)?;
+        let element = match kind {
+            1 | 3 | 5 => Element::Signed(1 << (kind / 2)),
+            2 | 4 | 6 => Element::Unsigned(1 << (kind / 2 - 1)),
+            7 => Element::Float(4),
+            9 => Element::Float(8),
+            12 => Element::Signed(8),
+            13 => Element::Unsigned(8),
+            _ => return Err(damaged()),
+        };
+        let array = Array::decode(&path, shape, element, self.big_endian, data)?;
+        if array.values.len() * element.size() != data.len() {
+            return Err(damaged());
+        }
+        Ok(array.into_row_major())
+    }
+}

@@ -1,0 +1,47 @@
+//! Points with fields, as a VTK unstructured grid in XML.
+//!
+//! The `vtkio` crate would bring an XML parser and three compressors for these few lines.
+
+use super::file;
+use crate::Result;
+use std::fmt::Display;
+use std::path::Path;
+
+/// A field's name, its components per point, and its values.
+pub type Field<'a> = (&'a str, usize, &'a [f64]);
+
+fn array<U: Display>(kind: &str, name: &str, components: usize, values: impl Iterator<Item = U>) -> String {
+    let values: Vec<_> = values.map(|value| value.to_string()).collect();
+    format!(
+        "<DataArray type=\"{kind}\" Name=\"{name}\" NumberOfComponents=\"{components}\" format=\"ascii\">\n{}\n</DataArray>\n",
+        values.join(" ")
+    )
+}
+
+fn floats((name, components, values): Field) -> String {
+    array("Float64", name, components, values.iter().map(|value| format!("{value:e}")))
+}
+
+/// `points` has three coordinates each. `quads` draws a surface; without any, each point is a cell of its own.
+pub fn write(path: &Path, points: &[f64], quads: &[[usize; 4]], fields: &[Field]) -> Result<()> {
+    const VERTEX: u8 = 1;
+    const QUAD: u8 = 9;
+    let count = points.len() / 3;
+    let (kind, corners, connectivity) =
+        if quads.is_empty() { (VERTEX, 1, (0..count).collect()) } else { (QUAD, 4, quads.concat()) };
+    let cells = connectivity.len() / corners;
+    let parts = [
+        "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"LittleEndian\">\n"
+            .into(),
+        format!("<UnstructuredGrid>\n<Piece NumberOfPoints=\"{count}\" NumberOfCells=\"{cells}\">\n<Points>\n"),
+        floats(("Points", 3, points)),
+        "</Points>\n<Cells>\n".into(),
+        array("Int64", "connectivity", 1, connectivity.iter()),
+        array("Int64", "offsets", 1, (1..=cells).map(|cell| cell * corners)),
+        array("UInt8", "types", 1, std::iter::repeat_n(kind, cells)),
+        "</Cells>\n<PointData>\n".into(),
+        fields.iter().copied().map(floats).collect(),
+        "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n".into(),
+    ];
+    file::write(path, parts.concat().as_bytes())
+}

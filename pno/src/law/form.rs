@@ -1,0 +1,24 @@
+crate::choice::choice! {
+    /// How the force state `t` is made from the two networks. `docs/model.md` has the formulas in full.
+    Form {
+        /// `t = c σ`: the paper's Case I.
+        Direct,
+        /// `t = c σ ε`: the paper's Case II.
+        TimesExtension,
+        /// `t = c ω (ε + σ - σ at rest)`: any law that is free of stress at rest.
+        Elastic,
+        /// The elastic form with `σ` replaced by its secant plane through the state of rest.
+        Linear,
+        /// `t = c ω (μ ε + κ |ξ| θ)`, where `σ` gives a secant stiffness `μ` that is always positive.
+        Stiffness,
+        /// `t = c ω (ε + κ |ξ| θ)` with `ω` of either sign: the linear peridynamic solid, as a baseline.
+        Lps,
+    }
+}
+
+impl Form {
+    /// The paper's forms use `omega` as it is. The others make it even, and start as a stable linear material.
+    pub(crate) fn is_papers(self) -> bool {
+        matches!(self, Self::Direct | Self::TimesExtension)
+    }
+}

@@ -1,0 +1,46 @@
+//! Learns a material's constitutive law from displacement fields, as a peridynamic neural operator, and solves new
+//! problems with that law.
+//!
+//! ```
+//! use pno::{DataSet, Device, Problem, Split, TrainOptions};
+//!
+//! // A bar with unit stiffness, where u = a sin(kx) balances the load b = a k² sin(kx).
+//! let x: Vec<f64> = (0..41).map(|node| f64::from(node) / 40.0).collect();
+//! let waves = (0..12).map(|sample| (0.002 * f64::from(sample - 6) + 0.001, std::f64::consts::PI * f64::from(1 + sample % 2)));
+//! let field = |power| waves.clone().flat_map(|(a, k)| x.iter().map(move |x| a * k.powi(power) * (k * x).sin())).collect();
+//! let bar = Split::new(1, x.clone(), field(0), Some(field(2)))?;
+//!
+//! let mut options = TrainOptions::default();
+//! options.epochs = Some(60);
+//! let model = pno::train::<f32>(&Device::cpu(), &DataSet::divide(&bar, 0), &options)?;
+//!
+//! let error = Problem::<f32>::new(&Device::cpu(), &model, &bar)?.force_error()?;
+//! assert!(error.mean() < 0.05);
+//! # Ok::<(), pno::Error>(())
+//! ```
+#![forbid(unsafe_code)]
+
+mod choice;
+mod classical;
+mod data;
+mod error;
+mod formats;
+mod geometry;
+mod import;
+mod law;
+pub mod limits;
+mod problem;
+mod solver;
+mod training;
+
+pub use classical::{Classical, ClassicalFit};
+pub use data::{BodySummary, DataSet, ReadOptions, Split, Summary};
+pub use error::{Error, Result};
+pub use formats::file::write as write_atomically;
+pub use geometry::{Boundary, Horizon};
+pub use import::{CoarseGraining, TableOptions};
+pub use law::{Form, Model, Portrait, Pull};
+pub use pno_engine::{Device, Real};
+pub use problem::{Errors, Layer, Problem, Response, Solution};
+pub use solver::{Method, Outcome, SolveOptions, Start, Status};
+pub use training::{Adjoint, Epoch, Optimiser, Quadrature, Recipe, Run, Settings, TrainOptions, Trainer, train};

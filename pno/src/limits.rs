@@ -1,0 +1,10 @@
+//! Sizes beyond which input is refused before memory is spent on it.
+
+/// Bytes of one file, and of one array once it is unpacked and widened to `f64`.
+pub const FILE_BYTES: u64 = 4 << 30;
+/// Directed bonds of one body. Each takes about 100 bytes.
+pub const BONDS: usize = 250_000_000;
+/// Nodes of one body, with its boundary layer.
+pub const NODES: usize = 50_000_000;
+/// Neurons of one hidden layer.
+pub const WIDTH: usize = 4096;

@@ -1,0 +1,110 @@
+//! Polak-Ribière conjugate gradients with one secant step, on the tape so that it can be differentiated.
+//!
+//! Every force evaluation is a checkpoint, so an iteration leaves only node-sized tensors on the tape. The safeguards
+//! act only where the plain iteration would misbehave, and each restarts the search direction.
+
+use super::{Goal, Outcome, SolveOptions, Status, System, inner, norm};
+use crate::Result;
+use pno_engine::{Real, Tape, Tensor};
+
+/// The secant's probe, in typical bond extensions.
+pub(super) const PROBE: f64 = 0.01;
+/// The step along a direction without positive curvature, in probes.
+const DOWNHILL: f64 = 10.0;
+/// A step that multiplies the residual by more than this is a leap, and is cut to a quarter.
+const LEAP: f64 = 10.0;
+const MOST_CUTS: usize = 6;
+
+#[derive(Clone)]
+pub(crate) struct State<T> {
+    pub x: Tensor<T>,
+    pub residual: Tensor<T>,
+    direction: Tensor<T>,
+}
+
+impl<T: Real> State<T> {
+    pub fn at(x: Tensor<T>, residual: Tensor<T>) -> Self {
+        Self { x, direction: residual.clone(), residual }
+    }
+}
+
+fn residual<T: Real>(tape: &Tape<T>, system: &System<T>, x: &Tensor<T>) -> Tensor<T> {
+    let (system, x) = (system.clone(), x.clone());
+    let ([residual], ()) = tape.checkpoint(move |tape| ([system.residual(tape, &x)], ()));
+    residual
+}
+
+fn step<T: Real>(tape: &Tape<T>, system: &System<T>, state: &State<T>, longest: f64) -> Result<State<T>> {
+    let State { x, residual: r, direction: d } = state;
+    let probe_size = system.step_of(PROBE);
+    let probe = tape.affine(probe_size, &tape.div(d, &tape.norm(d)), 0.0);
+    let slope = tape.dot(r, &probe);
+    let curvature = tape.dot(&tape.sub(r, &residual(tape, system, &tape.add(x, &probe))), &probe);
+    let (downhill, bend) = (slope.scalar()?, curvature.scalar()?);
+    let mut plain = bend > 0.0 && (downhill / bend).abs() * probe_size <= longest;
+    let mut step = match plain {
+        true => tape.mul(&probe, &tape.div(&slope, &curvature)),
+        false => tape.affine(if bend > 0.0 { longest / probe_size } else { DOWNHILL }.copysign(downhill), &probe, 0.0),
+    };
+    let (before, mut cuts) = (tape.dot(r, r), 0);
+    let (x, fresh) = loop {
+        let moved = tape.add(x, &step);
+        let fresh = residual(tape, system, &moved);
+        if inner(&fresh, &fresh)? <= LEAP * LEAP * before.scalar()? || cuts == MOST_CUTS {
+            break (moved, fresh);
+        }
+        (step, plain, cuts) = (tape.affine(0.25, &step, 0.0), false, cuts + 1);
+    };
+    let beta = tape.div(&tape.dot(&fresh, &tape.sub(&fresh, r)), &before);
+    let direction = if plain && beta.scalar()? > 0.0 { tape.add(&fresh, &tape.mul(d, &beta)) } else { fresh.clone() };
+    Ok(State { x, residual: fresh, direction })
+}
+
+/// Iterates until the goal is met, the residual blows up, or `most` iterations are done.
+pub(super) fn iterate<T: Real>(
+    tape: &Tape<T>,
+    system: &System<T>,
+    mut state: State<T>,
+    goal: Goal,
+    most: usize,
+) -> Result<(State<T>, Outcome)> {
+    let (longest, mut iterations) = (system.longest_step()?, 0);
+    loop {
+        let size = norm(&state.residual)?;
+        // The residual of conjugate gradients may rise for a while, so only a steep rise ends the solve early.
+        if iterations == most || !(size > goal.enough && size < 1e3 * goal.first) {
+            return Ok((state, goal.outcome(size, iterations)));
+        }
+        (state, iterations) = (step(tape, system, &state, longest)?, iterations + 1);
+    }
+}
+
+/// Solves on a recording tape. With a `stride`, only every that many iterations leave their state on it.
+pub(crate) fn unroll<T: Real>(
+    tape: &Tape<T>,
+    system: &System<T>,
+    start: &Tensor<T>,
+    options: &SolveOptions,
+    stride: Option<usize>,
+) -> Result<(Tensor<T>, Outcome)> {
+    let mut state = State::at(start.clone(), residual(tape, system, start));
+    let first = norm(&state.residual)?;
+    let (goal, most) = (Goal { first, enough: options.tolerance * first }, options.max_iterations);
+    let Some(stride) = stride else {
+        return iterate(tape, system, state, goal, most).map(|(state, outcome)| (state.x, outcome));
+    };
+    let mut done = 0;
+    loop {
+        let (system, from, count) = (system.clone(), state, stride.min(most - done));
+        let ([x, residual, direction], outcome) = tape.checkpoint(move |tape| {
+            let result = iterate(tape, &system, from.clone(), goal, count);
+            let State { x, residual, direction } = result.as_ref().map_or(&from, |(state, _)| state).clone();
+            ([x, residual, direction], result.map(|(_, outcome)| outcome))
+        });
+        let outcome = outcome?;
+        (state, done) = (State { x, residual, direction }, done + outcome.iterations);
+        if done == most || outcome.iterations < count || outcome.status == Status::Converged {
+            return Ok((state.x, Outcome { iterations: done, ..outcome }));
+        }
+    }
+}

@@ -1,0 +1,29 @@
+//! Learning a law from a data set.
+
+mod budget;
+mod checkpoint;
+mod gradient;
+mod optimiser;
+mod options;
+mod run;
+mod settings;
+mod setup;
+mod soap;
+mod trainer;
+
+pub use options::{Adjoint, Optimiser, Quadrature, Recipe, TrainOptions};
+pub use run::Run;
+pub use settings::Settings;
+pub use trainer::{Epoch, Trainer};
+
+use crate::{DataSet, Model, Result};
+use pno_engine::{Device, Real};
+
+/// Trains to the end in precision `T`, and returns the model that validated best.
+pub fn train<T: Real>(device: &Device, data: &DataSet, options: &TrainOptions) -> Result<Model> {
+    let mut trainer = Trainer::<T>::new(device, data, options)?;
+    while !trainer.is_finished() {
+        trainer.advance()?;
+    }
+    Ok(trainer.best_model().clone())
+}

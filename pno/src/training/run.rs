@@ -1,0 +1,98 @@
+//! The folder that a training run writes, and that only one run at a time may use.
+
+use super::{Epoch, Trainer};
+use crate::error::require;
+use crate::formats::file;
+use crate::{Error, Result};
+use pno_engine::Real;
+use std::fs::{File, TryLockError};
+use std::path::{Path, PathBuf};
+
+const CHECKPOINT: &str = "checkpoint.safetensors";
+const HISTORY: &str = "history.csv";
+
+/// A locked output folder. The system releases the lock however the process ends.
+pub struct Run {
+    folder: PathBuf,
+    _lock: File,
+}
+
+impl Run {
+    /// The best model's name within the folder.
+    pub const MODEL: &str = "model.safetensors";
+
+    /// Creates the folder if need be, locks it, and checks that it can be written.
+    pub fn open(folder: &Path) -> Result<Self> {
+        std::fs::create_dir_all(folder).map_err(Error::io("create", folder))?;
+        let lock = File::options()
+            .create(true)
+            .append(true)
+            .open(folder.join(".lock"))
+            .map_err(Error::io("write to", folder))?;
+        match lock.try_lock() {
+            Ok(()) => {}
+            Err(TryLockError::WouldBlock) => {
+                return Err(Error::input(
+                    folder,
+                    "another run is using this folder; wait for it, or choose another --out",
+                ));
+            }
+            Err(TryLockError::Error(cause)) => return Err(Error::io("lock", folder)(cause)),
+        }
+        tempfile::Builder::new().prefix(file::PARTIAL).tempfile_in(folder).map_err(Error::io("write to", folder))?;
+        // A killed run can leave half a file under a temporary name.
+        let entries = std::fs::read_dir(folder).map_err(Error::io("list", folder))?.flatten();
+        entries
+            .filter(|entry| entry.file_name().to_string_lossy().starts_with(file::PARTIAL))
+            .for_each(|entry| drop(std::fs::remove_file(entry.path())));
+        Ok(Self { folder: folder.into(), _lock: lock })
+    }
+
+    /// Refuses a folder that already holds a run's results.
+    pub fn require_empty(&self) -> Result<()> {
+        let used = [Self::MODEL, CHECKPOINT, HISTORY].iter().any(|name| self.folder.join(name).exists());
+        require!(
+            !used,
+            self.folder,
+            "it already holds a run; pass --resume to go on with it, --overwrite to replace it, or choose another --out"
+        );
+        Ok(())
+    }
+
+    /// Puts the trainer where the saved run stood. Returns false if nothing was saved yet.
+    pub fn resume<T: Real>(&self, trainer: &mut Trainer<T>) -> Result<bool> {
+        let path = self.folder.join(CHECKPOINT);
+        if path.exists() {
+            return trainer.load_checkpoint(&path).map(|()| true);
+        }
+        require!(
+            self.require_empty().is_ok(),
+            self.folder,
+            "it holds a model but no {CHECKPOINT} to resume from; pass --init with that model and another --out"
+        );
+        Ok(false)
+    }
+
+    /// Writes the checkpoint, and then the model and the history, which can be made again from it.
+    pub fn save<T: Real>(&self, trainer: &mut Trainer<T>) -> Result<()> {
+        trainer.save_checkpoint(&self.folder.join(CHECKPOINT))?;
+        trainer.best_model().save(&self.folder.join(Self::MODEL))?;
+        let mut table = csv::Writer::from_writer(Vec::new());
+        trainer.history().iter().try_for_each(|epoch| table.serialize(epoch)).expect("plain fields always serialise");
+        file::write(&self.folder.join(HISTORY), &table.into_inner().expect("memory can be flushed"))
+    }
+
+    /// Reads the history in a run's folder, if it has one.
+    pub fn history(folder: &Path) -> Result<Option<Vec<Epoch>>> {
+        let path = folder.join(HISTORY);
+        if !path.exists() {
+            return Ok(None);
+        }
+        let text = file::read_text(&path)?;
+        let epochs: Result<_, _> =
+            csv::ReaderBuilder::new().trim(csv::Trim::All).from_reader(text.as_bytes()).deserialize().collect();
+        epochs.map(Some).map_err(|cause| {
+            Error::input(&path, format!("it is not as pno train wrote it ({cause}); restore or remove it"))
+        })
+    }
+}

@@ -1,0 +1,160 @@
+//! Options with every gap filled and every value checked.
+
+use super::{Adjoint, Optimiser, Quadrature, Recipe, TrainOptions};
+use crate::error::{is_positive, usage};
+use crate::{Form, Method, Result, SolveOptions, Start, limits};
+
+/// Everything besides the data and the first weights that decides a training run's result.
+#[derive(Clone, Debug, PartialEq, serde::Deserialize, serde::Serialize)]
+#[non_exhaustive]
+pub struct Settings {
+    pub horizon: f64,
+    pub omega: [usize; 2],
+    pub sigma: [usize; 2],
+    pub isotropic: bool,
+    pub form: Form,
+    pub quadrature: Quadrature,
+    pub optimiser: Optimiser,
+    pub epochs: usize,
+    /// How many of the epochs, the first ones, fit the linear form. Validation may keep that fit.
+    pub linear_epochs: usize,
+    pub batch: usize,
+    pub rate: f64,
+    pub constant_rate: bool,
+    pub patience: usize,
+    pub seed: u64,
+    /// Present in Case II, where the loss is the displacement error of a solve.
+    pub adjoint: Option<Adjoint>,
+    pub solve: Option<SolveOptions>,
+    pub valid_solve: Option<SolveOptions>,
+}
+
+/// What the defaults depend on.
+pub(super) struct Workload {
+    pub horizon: f64,
+    pub loaded: bool,
+    pub samples: usize,
+    pub bonds: usize,
+    pub on_lattice: bool,
+}
+
+/// Bond evaluations by 64-wide networks that a default run may take, which is a few minutes on two cores.
+const EFFORT: f64 = 1.5e9;
+/// Roughly how many evaluations one solve and its adjoint cost.
+const SOLVE_COST: f64 = 50.0;
+
+fn solvers(options: &TrainOptions, paper: bool) -> Result<(Adjoint, SolveOptions, SolveOptions)> {
+    let adjoint = options.adjoint.unwrap_or(if paper { Adjoint::Unrolled } else { Adjoint::Implicit });
+    let cold = SolveOptions { tolerance: 1e-4, max_iterations: 500, ..SolveOptions::default() };
+    let papers = SolveOptions { method: Method::Cg, start: Start::Nearby, tolerance: 1e-3, max_iterations: 15 };
+    let usual = match adjoint {
+        Adjoint::Implicit => cold,
+        Adjoint::Unrolled if paper => papers,
+        Adjoint::Unrolled => SolveOptions { start: Start::Affine, max_iterations: 50, ..papers },
+    };
+    let solve = SolveOptions {
+        start: options.start.unwrap_or(usual.start),
+        tolerance: options.tolerance.unwrap_or(usual.tolerance),
+        max_iterations: options.max_iterations.unwrap_or(usual.max_iterations),
+        ..usual
+    };
+    solve.check()?;
+    Ok((adjoint, solve, if paper { SolveOptions { start: Start::Zero, max_iterations: 100, ..papers } } else { cold }))
+}
+
+impl Settings {
+    pub(super) fn resolve(options: &TrainOptions, workload: &Workload) -> Result<Self> {
+        let (paper, loaded, init) = (options.recipe == Some(Recipe::Paper), workload.loaded, options.init.as_ref());
+        let for_solves = options.adjoint.is_some()
+            || options.start.is_some()
+            || options.max_iterations.is_some()
+            || options.tolerance.is_some();
+        usage!(
+            !(loaded && for_solves),
+            "the data have loads, so training solves nothing; leave out --adjoint, --start, --max-iter and --tol"
+        );
+        let solvers = (!loaded).then(|| solvers(options, paper)).transpose()?;
+
+        let usual = if paper && loaded { [[256, 512], [512, 512]] } else { [[32, 64], [64, 64]] };
+        let usual = init.map_or(usual, |init| init.widths());
+        let [omega, sigma] = [options.omega.unwrap_or(usual[0]), options.sigma.unwrap_or(usual[1])];
+        usage!(
+            [omega, sigma].as_flattened().iter().all(|width| (1..=limits::WIDTH).contains(width)),
+            "--omega and --sigma take widths from 1 to {}",
+            limits::WIDTH
+        );
+        let [papers_form, our_form] =
+            if loaded { [Form::Direct, Form::Elastic] } else { [Form::TimesExtension, Form::Stiffness] };
+        let form = options.form.or(init.map(|init| init.form)).unwrap_or(if paper { papers_form } else { our_form });
+        let isotropic = options.isotropic || init.is_some_and(|init| init.is_isotropic());
+        if let Some(init) = init {
+            let same = (init.widths(), init.form, init.is_isotropic()) == ([omega, sigma], form, isotropic);
+            let same = same && (workload.horizon / init.horizon - 1.0).abs() < 1e-6;
+            usage!(
+                same,
+                "--init fixes the horizon, widths, form and isotropy to the model's; leave out the flags that differ from it"
+            );
+        }
+        let kept = init.map_or(!form.is_papers(), |init| init.stencil.is_some()) && workload.on_lattice;
+        let quadrature = options.quadrature.unwrap_or(if kept { Quadrature::Stencil } else { Quadrature::Plain });
+        usage!(
+            quadrature == Quadrature::Plain || workload.on_lattice,
+            "--quadrature stencil needs training data on a grid; leave it out"
+        );
+
+        let optimiser = options.optimiser.unwrap_or(if paper { Optimiser::Adam } else { Optimiser::Soap });
+        let width = (sigma[0] + sigma[1]) as f64 / 128.0;
+        let epoch_cost =
+            (workload.samples * workload.bonds) as f64 * width.max(1.0) * if loaded { 1.0 } else { SOLVE_COST };
+        let epochs =
+            options.epochs.unwrap_or(((EFFORT / epoch_cost) as usize).clamp(5, if loaded { 1000 } else { 100 }));
+        let batch = options.batch.unwrap_or(if paper || !loaded { 1 } else { 4 }).min(workload.samples);
+        let rate = options.rate.unwrap_or(3e-3 / width.max(1.0).sqrt());
+        let patience = options.patience.unwrap_or((epochs / 2).max(20));
+        usage!(batch > 0 && patience > 0, "--batch and --patience must be at least 1");
+        usage!(is_positive(rate), "--lr must be a positive number, not {rate}");
+        Ok(Self {
+            horizon: init.map_or(workload.horizon, |init| init.horizon),
+            omega,
+            sigma,
+            isotropic,
+            form,
+            quadrature,
+            optimiser,
+            epochs,
+            linear_epochs: if form == Form::Elastic && options.form.is_none() && init.is_none() {
+                epochs / 4
+            } else {
+                0
+            },
+
+            batch,
+            rate,
+            constant_rate: options.constant_rate,
+            patience,
+            seed: options.seed,
+            adjoint: solvers.map(|solvers| solvers.0),
+            solve: solvers.map(|solvers| solvers.1),
+            valid_solve: solvers.map(|solvers| solvers.2),
+        })
+    }
+
+    pub(super) fn form_in(&self, epoch: usize) -> Form {
+        if epoch.max(1) <= self.linear_epochs { Form::Linear } else { self.form }
+    }
+
+    /// The epochs that share this one's form, and one rise and fall of the learning rate.
+    pub(super) fn stage_of(&self, epoch: usize) -> std::ops::Range<usize> {
+        if epoch <= self.linear_epochs {
+            1..self.linear_epochs + 1
+        } else {
+            self.linear_epochs + 1..self.epochs.saturating_add(1)
+        }
+    }
+
+    /// The learning rate of a step that starts and ends at these fractions of its stage.
+    pub(super) fn rate_between(&self, from: f64, to: f64) -> f64 {
+        let (warm_up, decay) = ((to / 0.02).min(1.0), 0.5 + 0.5 * (std::f64::consts::PI * from).cos());
+        self.rate * if self.constant_rate { 1.0 } else { warm_up * decay }
+    }
+}
