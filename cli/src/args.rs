@@ -1,0 +1,196 @@
+//! Flags that several commands share.
+
+use anyhow::Result;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueEnum};
+use pno::{Boundary, Device, Horizon, Layer, Method, Model, ReadOptions, SolveOptions, Split, Start};
+use pno_engine::{CpuOptions, MlpMethod, Simd};
+use std::path::PathBuf;
+
+/// Parses one of the library's enums, and lists its spellings in the help.
+pub fn choice<E>() -> impl TypedValueParser<Value = E>
+where
+    E: strum::VariantNames + std::str::FromStr<Err = strum::ParseError> + Clone + Send + Sync + 'static,
+{
+    PossibleValuesParser::new(E::VARIANTS).try_map(|name| name.parse())
+}
+
+/// An error that ends the program with the status for bad usage.
+pub fn usage(message: impl Into<String>) -> anyhow::Error {
+    pno::Error::Usage(message.into()).into()
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum DeviceKind {
+    Cpu,
+    Cuda,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Precision {
+    F32,
+    F64,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum SimdPath {
+    Portable,
+    Avx2,
+    Avx512,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum MlpKernel {
+    Dense,
+    Walk,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Machine")]
+pub struct Machine {
+    /// CPU threads; results do not depend on it [default: all cores]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// Where to compute
+    #[arg(long, global = true, default_value = "cpu")]
+    device: DeviceKind,
+    /// The engine's number type
+    #[arg(long, global = true, default_value = "f32")]
+    pub precision: Precision,
+    /// Force a SIMD path [default: the widest]
+    #[arg(long, global = true)]
+    simd: Option<SimdPath>,
+    /// Force a way to compute the networks [default: the cheaper]
+    #[arg(long, global = true)]
+    mlp: Option<MlpKernel>,
+}
+
+impl Machine {
+    pub fn thread_pool(&self) -> Result<rayon::ThreadPool> {
+        Ok(rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0).into()).stack_size(8 << 20).build()?)
+    }
+
+    /// The SIMD path in use, if the device is the CPU.
+    pub fn simd(&self) -> Option<Simd> {
+        let path =
+            self.simd.map_or_else(Simd::widest, |path| [Simd::Portable, Simd::Avx2, Simd::Avx512][path as usize]);
+        (self.device == DeviceKind::Cpu).then_some(path)
+    }
+
+    pub fn device(&self) -> Result<Device> {
+        if self.device == DeviceKind::Cpu {
+            let mlp = self.mlp.map(|kernel| [MlpMethod::Dense, MlpMethod::Walk][kernel as usize]);
+            return Ok(Device::cpu_with(CpuOptions { simd: self.simd(), mlp })?);
+        }
+        if self.precision == Precision::F64 || self.simd.is_some() || self.mlp.is_some() {
+            return Err(usage(
+                "--precision f64, --simd and --mlp apply to the CPU only; leave them out with --device cuda",
+            ));
+        }
+        Ok(Device::cuda()?)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading data")]
+pub struct Reading {
+    /// How the boundary layer is obtained [default: from dataset.toml, else mirror on a full grid, else given]
+    #[arg(long, value_parser = choice::<Boundary>())]
+    boundary: Option<Boundary>,
+    /// The period along each axis, for a periodic boundary
+    #[arg(long, value_name = "LX,LY", value_delimiter = ',')]
+    period: Option<Vec<f64>>,
+    /// The order of the fields' axes where it is ambiguous: s samples, n nodes, d components, as in sdn
+    #[arg(long, value_name = "AXES")]
+    layout: Option<String>,
+    /// The same for the coordinates: nd or dn
+    #[arg(long, value_name = "AXES")]
+    coords_layout: Option<String>,
+    /// The name of the coordinates' array [default: coords]
+    #[arg(long, value_name = "NAME")]
+    coords_name: Option<String>,
+    /// The name of the displacements' array [default: u or disps]
+    #[arg(long, value_name = "NAME")]
+    u_name: Option<String>,
+    /// The name of the body forces' array [default: b or forces]
+    #[arg(long, value_name = "NAME")]
+    b_name: Option<String>,
+    /// Change the sign of the forces, for a file that holds the internal force
+    #[arg(long)]
+    flip_force: bool,
+    /// Leave out points that are NaN in any sample
+    #[arg(long, conflicts_with = "resample")]
+    drop_lost: bool,
+    /// Interpolate onto a mirrored grid, filling lost points in: auto, a length, or a multiple such as 2dx
+    #[arg(long, value_name = "SPACING", value_parser = spacing)]
+    resample: Option<Horizon>,
+}
+
+pub fn spacing(text: &str) -> Result<Horizon, &'static str> {
+    if text == "auto" { Ok(Horizon::Spacings(1.0)) } else { text.parse() }
+}
+
+impl Reading {
+    pub fn options(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        (options.boundary, options.period) = (self.boundary, self.period.clone());
+        (options.layout, options.coords_layout) = (self.layout.clone(), self.coords_layout.clone());
+        (options.coords_name, options.u_name, options.b_name) =
+            (self.coords_name.clone(), self.u_name.clone(), self.b_name.clone());
+        (options.flip_force, options.drop_lost, options.resample) = (self.flip_force, self.drop_lost, self.resample);
+        options
+    }
+}
+
+#[derive(Args)]
+pub struct ModelAndSplit {
+    /// A .safetensors model, or the folder of a run
+    pub model: PathBuf,
+    /// A folder of .npy files, an .npz or a .mat
+    pub split: PathBuf,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+pub fn load_model(path: &std::path::Path) -> Result<Model> {
+    Ok(Model::load(&if path.is_dir() { path.join(pno::Run::MODEL) } else { path.into() })?)
+}
+
+impl ModelAndSplit {
+    pub fn load(&self) -> Result<(Model, Split)> {
+        let (model, split) = (load_model(&self.model)?, Split::read(&self.split, &self.reading.options())?);
+        crate::output::tell_notes(split.notes());
+        Ok((model, split))
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Solving")]
+pub struct Solving {
+    /// Build a mirrored or periodic layer from the split's data, or from the solution so that only edge values are used
+    /// [default: data, if the split has displacements inside]
+    #[arg(long, value_parser = choice::<Layer>())]
+    pub layer: Option<Layer>,
+    /// The nonlinear solver [default: newton]
+    #[arg(long, value_parser = choice::<Method>())]
+    solver: Option<Method>,
+    /// The first guess [default: affine]
+    #[arg(long, value_parser = choice::<Start>())]
+    start: Option<Start>,
+    /// The most iterations for a sample [default: 2000]
+    #[arg(long, value_name = "N")]
+    max_iter: Option<usize>,
+    /// The residual to reach, relative to the first [default: 1e-5]
+    #[arg(long, value_name = "X")]
+    tol: Option<f64>,
+}
+
+impl Solving {
+    pub fn options(&self) -> SolveOptions {
+        let mut options = SolveOptions::default();
+        (options.method, options.start) = (self.solver.unwrap_or(options.method), self.start.unwrap_or(options.start));
+        options.max_iterations = self.max_iter.unwrap_or(options.max_iterations);
+        options.tolerance = self.tol.unwrap_or(options.tolerance);
+        options
+    }
+}

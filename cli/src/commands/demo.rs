@@ -1,0 +1,22 @@
+//! `pno demo`.
+
+use super::train;
+use crate::output::{say, tell};
+use anyhow::Result;
+use pno::{Device, Real, TrainOptions, Trainer};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Passes over the training data
+    #[arg(long, value_name = "N", default_value_t = 60)]
+    epochs: usize,
+}
+
+pub fn run<T: Real>(device: &Device, args: &Args) -> Result<()> {
+    tell("Learning the law of a simulated fibre-reinforced sheet from its finite-element solutions.");
+    let (data, mut options) = (crate::assets::hgo()?, TrainOptions::default());
+    options.epochs = Some(args.epochs);
+    let mut trainer = Trainer::<T>::new(device, &data, &options)?;
+    train::fit(&mut trainer, device, None)?;
+    say(train::errors(&trainer, device, &data, true))
+}

@@ -1,0 +1,79 @@
+//! `pno eval`.
+
+use crate::args::{ModelAndSplit, Solving};
+use crate::output::{say, say_json, tell_notes};
+use crate::score::{Solved, Solves, force_words, warn_of_extrapolation};
+use anyhow::{Result, ensure};
+use pno::{Boundary, Device, Problem, Real};
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  pno eval run/model.safetensors data/hgo/test
+  pno eval run/model.safetensors data/hgo/test --no-solve --json
+  pno eval run/model.safetensors data/tissue-synthetic/test --layer solution")]
+pub struct Args {
+    /// Score the forces only
+    #[arg(long, conflicts_with = "Solving")]
+    no_solve: bool,
+    /// Print one JSON object, with errors as fractions
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    input: ModelAndSplit,
+    #[command(flatten)]
+    solving: Solving,
+}
+
+#[derive(serde::Serialize)]
+struct Scores {
+    force_error: f64,
+    force_error_kind: &'static str,
+    force_errors: Vec<Option<f64>>,
+    #[serde(flatten)]
+    solves: Option<Solves>,
+    samples: usize,
+    boundary: Boundary,
+    stretch_range: [f64; 2],
+    outside_trained_range: bool,
+}
+
+pub fn run<T: Real>(device: &Device, args: &Args) -> Result<()> {
+    let ((model, split), path) = (args.input.load()?, args.input.split.display());
+    let problem = Problem::<T>::new(device, &model, &split)?;
+    ensure!(
+        problem.has_answers(),
+        "{path}: u.npy is NaN or zero on every free node, so there is nothing to score against; use pno solve"
+    );
+    tell_notes(problem.notes());
+    let force = problem.force_error()?;
+    ensure!(
+        force.mean().is_finite(),
+        "{path}: the forces are not finite, as when two nodes are moved onto each other; check u.npy and its units"
+    );
+    let stretch_range = problem.stretch_range((0..split.samples()).map(|sample| split.displacement(sample)));
+    let outside_trained_range = warn_of_extrapolation(&model, stretch_range);
+    let solved = (!args.no_solve)
+        .then(|| Solved::new(&problem, &split, args.solving.layer, &args.solving.options()))
+        .transpose()?;
+    solved.iter().for_each(Solved::warn_of_failures);
+    if args.json {
+        return say_json(&Scores {
+            force_error: force.mean(),
+            force_error_kind: if force.absolute { "absolute-rms" } else { "relative" },
+            force_errors: force.samples,
+            solves: solved.as_ref().map(Solved::summary),
+            samples: split.samples(),
+            boundary: problem.boundary(),
+            stretch_range,
+            outside_trained_range,
+        });
+    }
+    say(format!("force error: {} over {} samples", force_words(&force), force.samples.iter().flatten().count()))?;
+    solved.map_or(Ok(()), |solved| {
+        say(format!(
+            "displacement error: {}, from a cold start, {}",
+            solved.summary().error_words(),
+            solved.layer_words(problem.boundary())
+        ))
+    })
+}

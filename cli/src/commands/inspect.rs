@@ -1,0 +1,91 @@
+//! `pno inspect`.
+
+use crate::args::{Reading, load_model};
+use crate::output::{mebibytes, say, say_json, tell_notes};
+use anyhow::Result;
+use pno::{DataSet, Horizon, Model, Run, Summary};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  pno inspect data/hgo --horizon 4dx
+  pno inspect run/model.safetensors --json")]
+pub struct Args {
+    /// A data set, a split, a .safetensors model or the folder of a run
+    #[arg(value_name = "DATA|MODEL")]
+    path: PathBuf,
+    /// The horizon for which a data set's bonds are counted
+    #[arg(long, default_value = "3dx")]
+    horizon: Horizon,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    if args.path.extension().is_some_and(|extension| extension == "safetensors") || args.path.join(Run::MODEL).exists()
+    {
+        return model(&load_model(&args.path)?, args.json);
+    }
+    let mut summaries = serde_json::Map::new();
+    for (name, split) in DataSet::read_splits(&args.path, &args.reading.options())? {
+        tell_notes(split.notes());
+        let (name, summary) = (if name.is_empty() { "split".into() } else { name }, split.summary(args.horizon)?);
+        if !args.json {
+            say(format!("{name}\n{}", words(&summary)))?;
+        }
+        summaries.insert(name, serde_json::to_value(summary)?);
+    }
+    if args.json { say_json(&summaries) } else { Ok(()) }
+}
+
+fn words(summary: &Summary) -> String {
+    let Summary { samples, nodes, dims, spacing, lost_nodes, horizon, .. } = *summary;
+    let counts = |counts: &Vec<i64>| counts.iter().map(i64::to_string).collect::<Vec<_>>().join(" x ");
+    let arrangement =
+        summary.lattice.as_ref().map_or("point cloud".into(), |lattice| format!("on a {} grid", counts(lattice)));
+    let mut lines = vec![
+        format!("shape: {samples} samples x {nodes} nodes x {dims} dims, {arrangement}, spacing {}", spacing as f32),
+        format!("case: {}", if summary.loaded { "I (has loads)" } else { "II (no loads)" }),
+        format!("horizon: {} ({:.2} spacings)", horizon as f32, horizon / spacing),
+    ];
+    lines.extend((lost_nodes > 0).then(|| {
+        format!("lost: {lost_nodes} nodes are NaN in some sample; train with --resample auto or --drop-lost")
+    }));
+    lines.extend(summary.problem.iter().map(|problem| format!("problem: {problem}")));
+    if let Some(body) = &summary.body {
+        lines.push(format!("nodes: {} free, {} boundary ({})", body.free_nodes, body.boundary_nodes, body.boundary));
+        lines.push(format!("bonds: {} with a free end, {} distinct vectors", body.bonds, body.distinct_bond_vectors));
+        lines.push(format!("strain range: {:.4} to {:.4}", body.stretch_range[0], body.stretch_range[1]));
+        lines.push(format!(
+            "expected memory: about {:.0} MiB to train with the defaults",
+            mebibytes(body.training_bytes)
+        ));
+    }
+    lines.iter().map(|line| format!("  {line}")).collect::<Vec<_>>().join("\n")
+}
+
+fn model(model: &Model, json: bool) -> Result<()> {
+    let [omega, sigma] = model.widths();
+    let facts = [
+        ("horizon", serde_json::json!(model.horizon())),
+        ("form", serde_json::json!(model.form())),
+        ("omega", serde_json::json!(omega)),
+        ("sigma", serde_json::json!(sigma)),
+        ("isotropic", serde_json::json!(model.is_isotropic())),
+        ("dims", serde_json::json!(model.dims())),
+        ("strain_scale", serde_json::json!(model.strain_scale())),
+        ("force_scale", serde_json::json!(model.force_scale())),
+        ("stencil_spacing", serde_json::json!(model.stencil_spacing())),
+        ("stretch_range", serde_json::json!(model.stretch_range())),
+        ("from_displacements", serde_json::json!(model.is_from_displacements())),
+    ];
+    if json {
+        return say_json(&facts.into_iter().collect::<std::collections::BTreeMap<_, _>>());
+    }
+    facts.iter().filter(|(_, value)| !value.is_null()).try_for_each(|(name, value)| {
+        say(format!("{}: {}", name.replace('_', " "), value.to_string().trim_matches('"')))
+    })
+}

@@ -1,0 +1,81 @@
+//! One file per command.
+
+mod bench;
+mod coarse_grain;
+mod compare;
+mod demo;
+mod eval;
+mod import;
+mod inspect;
+mod predict;
+mod report;
+mod selftest;
+mod solve;
+mod train;
+
+use crate::args::{Machine, Precision};
+use anyhow::Result;
+use clap::CommandFactory;
+use pno::Real;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Train on built-in simulated data and print the errors, in under a minute
+    Demo(demo::Args),
+    /// Learn a law from a data set
+    Train(train::Args),
+    /// Score a model's forces and displacements on a split
+    Eval(eval::Args),
+    /// Compute the body forces that a split's displacements balance
+    Predict(predict::Args),
+    /// Compute the displacements that a split's loads and boundary values cause
+    Solve(solve::Args),
+    /// Draw a model, its training and its errors as one HTML file
+    Report(report::Args),
+    /// Fit the paper's baselines to a data set, and score them beside a model
+    Compare(compare::Args),
+    /// Make a data set from DIC exports, one table per frame
+    Import(import::Args),
+    /// Make a data set from atoms
+    CoarseGrain(coarse_grain::Args),
+    /// Describe a data set or a model
+    Inspect(inspect::Args),
+    /// Measure the time and memory of a training step
+    Bench(bench::Args),
+    /// Compare every op and some training on a device with the CPU
+    Selftest,
+    /// Print a completion script, as in: pno completions bash > ~/.local/share/bash-completion/completions/pno
+    Completions { shell: clap_complete::Shell },
+}
+
+impl Command {
+    pub fn run(self, machine: &Machine) -> Result<()> {
+        match machine.precision {
+            Precision::F32 => self.run_in::<f32>(machine),
+            Precision::F64 => self.run_in::<f64>(machine),
+        }
+    }
+
+    fn run_in<T: Real>(self, machine: &Machine) -> Result<()> {
+        let device = &machine.device()?;
+        match self {
+            Self::Demo(args) => demo::run::<T>(device, &args),
+            Self::Train(args) => train::run::<T>(device, &args),
+            Self::Eval(args) => eval::run::<T>(device, &args),
+            Self::Predict(args) => predict::run::<T>(device, &args),
+            Self::Solve(args) => solve::run::<T>(device, &args),
+            Self::Report(args) => report::run::<T>(device, &args),
+            Self::Compare(args) => compare::run::<T>(device, &args),
+            Self::Import(args) => import::run(args),
+            Self::CoarseGrain(args) => coarse_grain::run(args),
+            Self::Inspect(args) => inspect::run(&args),
+            Self::Bench(args) => bench::run::<T>(machine, &args),
+            Self::Selftest => selftest::run(device),
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut crate::Cli::command(), "pno", &mut script);
+                crate::output::say(String::from_utf8_lossy(&script))
+            }
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! `pno predict`.
+
+use crate::args::ModelAndSplit;
+use crate::fields::Destination;
+use crate::output::{tell, tell_notes};
+use crate::score::warn_of_extrapolation;
+use anyhow::Result;
+use pno::{Device, Problem, Real};
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  pno predict run/model.safetensors data/hgo/test --out b.npy
+  pno predict run/model.safetensors data/hgo/test --out fields.vtu")]
+pub struct Args {
+    #[command(flatten)]
+    destination: Destination,
+    #[command(flatten)]
+    input: ModelAndSplit,
+}
+
+pub fn run<T: Real>(device: &Device, args: &Args) -> Result<()> {
+    args.destination.check(&args.input)?;
+    let (model, split) = args.input.load()?;
+    let problem = Problem::<T>::with_edge_forces(device, &model, &split)?;
+    tell_notes(problem.notes());
+    let fields: Vec<_> = (0..split.samples()).map(|sample| Some(split.displacement(sample))).collect();
+    let forces = fields.iter().flatten().map(|u| Ok(problem.response(u)?.force)).collect::<Result<Vec<_>>>()?;
+    warn_of_extrapolation(&model, problem.stretch_range(fields.iter().flatten().copied()));
+    match problem.free_nodes().iter().filter(|&&free| !free).count() {
+        0 => {}
+        count => tell(format!(
+            "note: the {count} nodes of the given boundary layer have no force of their own, and are written as zero"
+        )),
+    }
+    args.destination.write::<T>(device, &model, &split, &forces.concat(), &fields)
+}

@@ -1,0 +1,134 @@
+//! `pno train`.
+
+mod args;
+mod progress;
+
+pub use args::{Args, Law};
+
+use crate::output::{mebibytes, say, table, tell, tell_notes};
+use crate::report::Subject;
+use crate::score::{Solved, force_words};
+use anyhow::{Result, bail};
+use pno::{DataSet, Device, Model, Problem, Real, Run, SolveOptions, Split, Trainer};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+/// The most work that a crash can lose, short of the step under way.
+const SAVE_EVERY: Duration = Duration::from_secs(2);
+
+/// Set while a signal should stop training in order. The first signal clears it, and any other ends the process.
+static TRAINING: AtomicBool = AtomicBool::new(false);
+
+pub fn run<T: Real>(device: &Device, args: &Args) -> Result<()> {
+    let options = args.options()?;
+    let data = DataSet::read(&args.data, &args.reading.options(), options.seed)?;
+    [&data.train, &data.valid].map(Split::notes).into_iter().for_each(tell_notes);
+    let mut trainer = Trainer::<T>::new(device, &data, &options)?;
+    let run = Run::open(&args.out)?;
+    if args.resume {
+        let resumed = run.resume(&mut trainer)?;
+        tell(if resumed {
+            format!("resuming after epoch {}", trainer.history().len().saturating_sub(1))
+        } else {
+            "nothing was saved yet, so the run starts afresh".into()
+        });
+    } else if !args.overwrite {
+        run.require_empty()?;
+    }
+    fit(&mut trainer, device, Some(&run))?;
+    // Scoring may take other bodies than training, which is what the budget was planned for.
+    device.set_budget(None);
+    say(errors(&trainer, device, &data, false))?;
+    let (model, report) = (args.out.join(Run::MODEL), args.out.join("report.html"));
+    let subject = Subject {
+        name: &model,
+        model: trainer.best_model(),
+        history: Some(trainer.history()),
+        split: Some((&args.data, "validation samples of ", &data.valid)),
+        solves: 1,
+    };
+    subject.write::<T>(device, &report)?;
+    tell(format!("wrote {} and {}", model.display(), report.display()));
+    Ok(())
+}
+
+/// Trains to the end, saving on the way if there is a folder.
+pub fn fit<T: Real>(trainer: &mut Trainer<T>, device: &Device, run: Option<&Run>) -> Result<()> {
+    TRAINING.store(true, Ordering::SeqCst);
+    if run.is_some() {
+        ctrlc::set_handler(|| {
+            if !TRAINING.swap(false, Ordering::SeqCst) {
+                std::process::exit(1);
+            }
+        })?;
+    }
+    tell_notes(trainer.notes());
+    progress::describe(trainer.settings(), trainer.samples(), device);
+    let save = |trainer: &mut Trainer<T>| run.map_or(Ok(()), |run| run.save(trainer));
+    let (began, mut progress, mut saved) =
+        (Instant::now(), progress::Progress::new(trainer.settings(), trainer.history()), None::<Instant>);
+    while !trainer.is_finished() && TRAINING.load(Ordering::SeqCst) {
+        if let Some(epoch) = trainer.advance()? {
+            progress.show(epoch);
+        }
+        if saved.is_none_or(|saved| saved.elapsed() > SAVE_EVERY) {
+            save(trainer)?;
+            saved = Some(Instant::now());
+        }
+    }
+    drop(progress);
+    save(trainer)?;
+    TRAINING.store(false, Ordering::SeqCst);
+    if !trainer.is_finished() {
+        bail!("interrupted; the run is saved, so repeat the command with --resume to go on");
+    }
+    let history = trainer.history();
+    let (best, skipped) = (
+        history.iter().rposition(|epoch| epoch.best).unwrap_or(0),
+        history.iter().map(|epoch| epoch.skipped).sum::<usize>(),
+    );
+    let (seconds, peak) = (began.elapsed().as_secs_f64(), mebibytes(device.peak_bytes()));
+    tell(format!(
+        "kept epoch {best} of {}, in form {}; {skipped} samples skipped for a failed solve or gradient; {seconds:.1} s; engine peak {peak:.1} MiB",
+        history.len() - 1,
+        trainer.best_model().form()
+    ));
+    if best == 0 && history.len() > 1 {
+        tell(
+            "warning: no epoch validated better than the first weights, so the model is those; try a lower --lr or more --epochs",
+        );
+    }
+    Ok(())
+}
+
+/// The errors on the validation and test splits. Case I solves only if asked to, as training did not need to.
+pub fn errors<T: Real>(trainer: &Trainer<T>, device: &Device, data: &DataSet, solve: bool) -> String {
+    let loaded = trainer.settings().adjoint.is_none();
+    let displacement = |model: &Model, split: &Split| -> Result<String> {
+        let mut options = SolveOptions::default();
+        options.max_iterations = 500;
+        Ok(Solved::new(&Problem::<T>::new(device, model, split)?, split, None, &options)?.summary().error_words())
+    };
+    let force = |model: &Model, split: &Split| -> Result<String> {
+        Ok(force_words(&Problem::<T>::new(device, model, split)?.force_error()?))
+    };
+    let (best, first) = (trainer.best_model(), trainer.first_model());
+    let mut columns: Vec<(&str, &dyn Fn(&Model, &Split) -> Result<String>, &Model)> = Vec::new();
+    if loaded {
+        columns.extend([("force error", &force as &dyn Fn(&Model, &Split) -> _, best), ("untrained", &force, first)]);
+    }
+    if solve || !loaded {
+        columns.extend([
+            ("displacement error", &displacement as &dyn Fn(&Model, &Split) -> _, best),
+            ("untrained", &displacement, first),
+        ]);
+    }
+    let mut rows = vec![["split"].into_iter().chain(columns.iter().map(|column| column.0)).map(String::from).collect()];
+    for (name, split) in data.scored() {
+        match columns.iter().map(|(_, error, model)| error(model, split)).collect::<Result<Vec<_>>>() {
+            Ok(cells) => rows.push([vec![name.into()], cells].concat()),
+            Err(error) => tell(format!("warning: {name} cannot be scored: {error}")),
+        }
+    }
+    table(&rows)
+}

@@ -1,0 +1,77 @@
+//! Where `predict` and `solve` write their fields.
+
+use crate::args::{ModelAndSplit, usage};
+use crate::output::tell;
+use anyhow::{Result, ensure};
+use pno::{Device, Model, Problem, Real, Split};
+use std::path::{Path, PathBuf};
+
+#[derive(clap::Args)]
+pub struct Destination {
+    /// A .npy of [samples, nodes, dims], or a .vtu for ParaView with displacement, force, dilatation and stress, which
+    /// becomes NAME_0.vtu, NAME_1.vtu, ... for several samples; may be given twice
+    #[arg(long, value_name = "FILE", required = true)]
+    out: Vec<PathBuf>,
+}
+
+fn has_extension(path: &Path, wanted: &str) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
+}
+
+/// Refuses a path whose folder is missing, before any work is done for it.
+pub fn require_folder(path: &Path) -> Result<()> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    ensure!(folder.is_dir(), "{}: its folder does not exist; create it, or choose another --out", path.display());
+    Ok(())
+}
+
+impl Destination {
+    pub fn check(&self, input: &ModelAndSplit) -> Result<()> {
+        for path in &self.out {
+            if !has_extension(path, "npy") && !has_extension(path, "vtu") {
+                return Err(usage(format!("--out {} must end in .npy or .vtu", path.display())));
+            }
+            require_folder(path)?;
+            let is_input = |name: &&str| {
+                path.canonicalize()
+                    .is_ok_and(|path| input.split.join(name).canonicalize().is_ok_and(|file| file == path))
+            };
+            ensure!(
+                !["coords.npy", "u.npy", "b.npy", "volume.npy", "interior.npy"].iter().any(is_input),
+                "{}: it is one of the split's own files; choose another --out",
+                path.display()
+            );
+        }
+        Ok(())
+    }
+
+    /// Writes `values` to a `.npy`, and each displacement field that exists, with its response, to a `.vtu`.
+    pub fn write<T: Real>(
+        &self,
+        device: &Device,
+        model: &Model,
+        split: &Split,
+        values: &[f64],
+        fields: &[Option<&[f64]>],
+    ) -> Result<()> {
+        for path in &self.out {
+            if has_extension(path, "npy") {
+                split.write_field(path, values)?;
+                tell(format!("wrote {}", path.display()));
+                continue;
+            }
+            let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+            let name = |sample: &str| {
+                if fields.len() == 1 { path.clone() } else { path.with_file_name(format!("{stem}_{sample}.vtu")) }
+            };
+            let Some(first) = fields.iter().flatten().next() else { continue };
+            // The split itself may have unknown displacements, even on nodes that repeat others.
+            let problem = Problem::<T>::with_edge_forces(device, model, &split.with_displacement(first)?)?;
+            for (sample, u) in fields.iter().enumerate().filter_map(|(sample, u)| Some((sample, (*u)?))) {
+                problem.write_vtu(&name(&sample.to_string()), u)?;
+            }
+            tell(format!("wrote {}", name("*").display()));
+        }
+        Ok(())
+    }
+}

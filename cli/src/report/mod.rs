@@ -1,0 +1,80 @@
+//! A model, its training and its errors, as one HTML file with no scripts and no links.
+
+mod charts;
+mod law;
+mod samples;
+
+use anyhow::Result;
+use charts::Series;
+use pno::{Device, Epoch, Model, Real, Split};
+use std::path::Path;
+
+const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:1080px;margin:2em auto;padding:0 1em}
+h1{margin-bottom:0}h2{margin-top:1.6em;border-bottom:1px solid #d5dae1}code{overflow-wrap:anywhere}
+.row{display:flex;flex-wrap:wrap;gap:0 18px}figure{margin:.5em 0;max-width:100%;width:min-content}svg{max-width:92vw;height:auto}
+figcaption,.muted{color:#566070;font-size:14px}table{border-collapse:collapse}
+td,th{padding:2px 22px 2px 0;text-align:left}.warning{color:#a33b00}";
+
+pub struct Subject<'a> {
+    pub name: &'a Path,
+    pub model: &'a Model,
+    pub history: Option<&'a [Epoch]>,
+    /// Where the split came from, words to put before that, and the split.
+    pub split: Option<(&'a Path, &'a str, &'a Split)>,
+    /// The most samples to solve where there are loads, whose forces already give an error for each.
+    pub solves: usize,
+}
+
+/// Makes a user's text safe to stand in HTML.
+fn escape(text: impl std::fmt::Display) -> String {
+    text.to_string().replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+fn figure(svg: &str, caption: &str) -> String {
+    format!("<figure>{svg}<figcaption>{caption}</figcaption></figure>")
+}
+
+fn training(history: &[Epoch]) -> Result<String> {
+    let series = |name: &str, error: fn(&Epoch) -> Option<f64>| Series {
+        name: name.into(),
+        points: history.iter().filter_map(|epoch| Some((epoch.epoch as f64, 100.0 * error(epoch)?))).collect(),
+    };
+    let chart = charts::errors(
+        "epoch",
+        &[series("training", |epoch| epoch.train_error), series("validation", |epoch| epoch.valid_error)],
+        true,
+    )?;
+    let (best, skipped) = (
+        history.iter().rfind(|epoch| epoch.best).map_or(0, |epoch| epoch.epoch),
+        history.iter().map(|epoch| epoch.skipped as f64).sum::<f64>(),
+    );
+    let caption = format!(
+        "The model is that of epoch {best}. Validation runs when the training error falls. {skipped} samples were skipped for a failed solve or gradient."
+    );
+    Ok(format!("<h2>Training</h2>{}", figure(&chart, &caption)))
+}
+
+impl Subject<'_> {
+    pub fn write<T: Real>(&self, device: &Device, path: &Path) -> Result<()> {
+        let (model, name, [omega, sigma]) = (self.model, escape(self.name.display()), self.model.widths());
+        let kernel = if model.is_isotropic() { "isotropic" } else { "anisotropic" };
+        let parts = [
+            format!(
+                "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\"><title>pno: {name}</title><style>{STYLE}</style></head><body>"
+            ),
+            format!(
+                "<h1>A learned constitutive law</h1><p class=\"muted\"><code>{name}</code><br>horizon {}, form {}, {kernel}, omega {omega:?}, sigma {sigma:?}</p>",
+                model.horizon() as f32,
+                model.form()
+            ),
+            law::section(model, &model.portrait(self.split.map(|split| split.2))?)?,
+            self.history.map(training).transpose()?.unwrap_or_default(),
+            self.split
+                .map(|split| samples::section::<T>(device, model, split, self.solves))
+                .transpose()?
+                .unwrap_or_default(),
+            "</body></html>\n".into(),
+        ];
+        Ok(pno::write_atomically(path, parts.join("\n").as_bytes())?)
+    }
+}
