@@ -1,0 +1,133 @@
+//! Global and shared memory, with a record of what has been written and by whom.
+
+use crate::{Result, check};
+
+/// Parameters have an address space of their own, in which they lie this far apart.
+pub const PARAMETER_SPACING: u64 = 1 << 32;
+pub const SHARED_BASE: u64 = 1 << 39;
+/// Allocation `n` starts at `(n + 1)` times this, so that running off one never lands in another.
+const SPACING: u64 = 1 << 40;
+
+struct Region {
+    bytes: Vec<u8>,
+    written: Vec<bool>,
+}
+
+impl Region {
+    fn new(len: usize) -> Self {
+        Self { bytes: vec![0; len], written: vec![false; len] }
+    }
+
+    fn read(&self, at: usize, len: usize) -> Result<&[u8]> {
+        check!(at + len <= self.bytes.len(), "out-of-bounds read of {len} bytes at {at} of {}", self.bytes.len());
+        check!(self.written[at..at + len].iter().all(|&written| written), "uninitialised read of {len} bytes at {at}");
+        Ok(&self.bytes[at..at + len])
+    }
+
+    fn write(&mut self, at: usize, data: &[u8]) -> Result<()> {
+        check!(
+            at + data.len() <= self.bytes.len(),
+            "out-of-bounds write of {} bytes at {at} of {}",
+            data.len(),
+            self.bytes.len()
+        );
+        self.bytes[at..at + data.len()].copy_from_slice(data);
+        self.written[at..at + data.len()].fill(true);
+        Ok(())
+    }
+}
+
+#[derive(Default)]
+pub struct Global {
+    regions: Vec<Option<Region>>,
+}
+
+impl Global {
+    pub const fn new() -> Self {
+        Self { regions: Vec::new() }
+    }
+
+    pub fn allocate(&mut self, len: usize) -> u64 {
+        self.regions.push(Some(Region::new(len)));
+        self.regions.len() as u64 * SPACING
+    }
+
+    pub fn free(&mut self, address: u64) -> Result<()> {
+        check!(self.find(address)?.1 == 0, "out-of-bounds free of {address:#x}, which starts no allocation");
+        self.regions[(address / SPACING - 1) as usize] = None;
+        Ok(())
+    }
+
+    /// The size of each live allocation.
+    pub fn live(&self) -> impl Iterator<Item = usize> {
+        self.regions.iter().flatten().map(|region| region.bytes.len())
+    }
+
+    fn find(&mut self, address: u64) -> Result<(&mut Region, usize)> {
+        let region = self.regions.get_mut((address / SPACING).wrapping_sub(1) as usize).and_then(Option::as_mut);
+        Ok((
+            region.ok_or_else(|| format!("out-of-bounds access at {address:#x}, in no allocation"))?,
+            (address % SPACING) as usize,
+        ))
+    }
+
+    pub fn read(&mut self, address: u64, len: usize) -> Result<&[u8]> {
+        self.find(address).and_then(|(region, at)| region.read(at, len))
+    }
+
+    pub fn write(&mut self, address: u64, data: &[u8]) -> Result<()> {
+        self.find(address).and_then(|(region, at)| region.write(at, data))
+    }
+}
+
+/// Who has touched a word since the last barrier.
+#[derive(Clone, Copy, PartialEq)]
+enum Use {
+    None,
+    ReadBy(usize),
+    ReadByMany,
+    WrittenBy(usize),
+}
+
+pub struct Shared {
+    region: Region,
+    uses: Vec<Use>,
+}
+
+impl Shared {
+    pub fn new(len: usize) -> Self {
+        Self { region: Region::new(len), uses: vec![Use::None; len.div_ceil(4)] }
+    }
+
+    /// The offset of a generic address, if it points to shared memory.
+    pub fn offset(address: u64) -> Option<usize> {
+        (SHARED_BASE..SPACING).contains(&address).then(|| (address - SHARED_BASE) as usize)
+    }
+
+    pub fn barrier(&mut self) {
+        self.uses.fill(Use::None);
+    }
+
+    fn touch(&mut self, thread: usize, at: usize, len: usize, write: bool) -> Result<()> {
+        for word in self.uses.iter_mut().take((at + len).div_ceil(4)).skip(at / 4) {
+            let alone = [Use::None, Use::ReadBy(thread), Use::WrittenBy(thread)].contains(word);
+            check!(alone || !write && !matches!(word, Use::WrittenBy(_)), "shared-memory race at byte {at}");
+            *word = match *word {
+                _ if write || *word == Use::WrittenBy(thread) => Use::WrittenBy(thread),
+                _ if alone => Use::ReadBy(thread),
+                _ => Use::ReadByMany,
+            };
+        }
+        Ok(())
+    }
+
+    pub fn read(&mut self, thread: usize, at: usize, len: usize) -> Result<&[u8]> {
+        self.touch(thread, at, len, false)?;
+        self.region.read(at, len)
+    }
+
+    pub fn write(&mut self, thread: usize, at: usize, data: &[u8]) -> Result<()> {
+        self.touch(thread, at, data.len(), true)?;
+        self.region.write(at, data)
+    }
+}

@@ -1,0 +1,91 @@
+//! Running one thread until it meets a barrier or ends.
+
+use crate::instruction::Instruction;
+use crate::launch::Counts;
+use crate::memory::{Global, PARAMETER_SPACING, Shared};
+use crate::module::Kernel;
+use crate::{Result, check};
+
+/// What a block's threads have in common.
+pub struct Block<'a> {
+    pub kernel: &'a Kernel,
+    pub parameters: &'a [Vec<u8>],
+    pub global: &'a mut Global,
+    pub shared: Shared,
+    pub counts: &'a mut Counts,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stop {
+    /// At a barrier, to go on with this instruction.
+    Waiting(usize),
+    Ended,
+}
+
+fn aligned(base: u64, offset: i64, len: usize) -> Result<u64> {
+    let address = base.wrapping_add_signed(offset);
+    check!(address & (len as u64 - 1) == 0, "misaligned access of {len} bytes at {address:#x}");
+    Ok(address)
+}
+
+impl Block<'_> {
+    fn read(&mut self, thread: usize, parameter: bool, address: u64, len: usize) -> Result<&[u8]> {
+        if parameter {
+            let (index, at) = ((address / PARAMETER_SPACING) as usize, (address % PARAMETER_SPACING) as usize);
+            return self
+                .parameters
+                .get(index)
+                .and_then(|bytes| bytes.get(at..at + len))
+                .ok_or_else(|| "out-of-bounds read of a parameter".into());
+        }
+        if let Some(at) = Shared::offset(address) {
+            return self.shared.read(thread, at, len);
+        }
+        self.counts.bytes_read += len as u64;
+        self.global.read(address, len)
+    }
+
+    fn write(&mut self, thread: usize, address: u64, data: &[u8]) -> Result<()> {
+        if let Some(at) = Shared::offset(address) {
+            return self.shared.write(thread, at, data);
+        }
+        self.counts.bytes_written += data.len() as u64;
+        self.global.write(address, data)
+    }
+
+    pub fn run(&mut self, thread: usize, registers: &mut [u64], mut next: usize) -> Result<Stop> {
+        let code = &self.kernel.code;
+        loop {
+            let (guard, instruction) = code.get(next).ok_or("a thread ran past the last instruction")?;
+            next += 1;
+            if guard.is_some_and(|(predicate, wanted)| registers[predicate as usize] != wanted) {
+                continue;
+            }
+            match *instruction {
+                Instruction::Compute { function, to, from: [a, b, c], flops } => {
+                    registers[to as usize] =
+                        function(registers[a as usize], registers[b as usize], registers[c as usize]);
+                    self.counts.flops += u64::from(flops);
+                }
+                Instruction::Load { parameter, ref to, size, address, offset } => {
+                    let address = aligned(registers[address as usize], offset, size * to.len())?;
+                    for (&to, bytes) in
+                        to.iter().zip(self.read(thread, parameter, address, size * to.len())?.chunks(size))
+                    {
+                        registers[to as usize] =
+                            bytes.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte));
+                    }
+                }
+                Instruction::Store { ref from, size, address, offset } => {
+                    let address = aligned(registers[address as usize], offset, size * from.len())?;
+                    for (&from, address) in from.iter().zip((address..).step_by(size)) {
+                        self.write(thread, address, &registers[from as usize].to_le_bytes()[..size])?;
+                    }
+                }
+                Instruction::Branch { target } => next = target,
+                Instruction::Barrier => return Ok(Stop::Waiting(next)),
+                Instruction::Return => return Ok(Stop::Ended),
+            }
+        }
+    }
+}
