@@ -1,0 +1,100 @@
+"""Time training steps of one PyTorch form on a workload that `pno bench --export` wrote. Prints one line of JSON."""
+
+import argparse
+import dataclasses
+import json
+import resource
+import statistics
+import time
+from pathlib import Path
+
+import torch
+from reference import Body, Force, Pno, gradient, load, loss
+from torch import Tensor, nn
+
+FORMS = ("literal", "tuned", "compiled", "pruned", "onednn")
+WARM_UP = 2
+
+
+class Pointwise(nn.Module):
+    """A linear layer as a 1 x 1 convolution, which is how oneDNN's matrix product gets a backward pass."""
+
+    def __init__(self, layer: nn.Linear) -> None:
+        super().__init__()
+        self.weight, self.bias = layer.weight, layer.bias
+
+    def forward(self, x: Tensor) -> Tensor:
+        image = x[None, :, None, :].permute(0, 3, 1, 2)
+        return nn.functional.conv2d(image, self.weight[:, :, None, None], self.bias).permute(0, 2, 3, 1)[0, :, 0]
+
+
+def loaded_first(body: Body) -> tuple[Body, int]:
+    """Put the bonds with a free end first. Only they need a force state, which is what pno computes too."""
+    loaded = body.free[body.i] | body.free[body.j]
+    order = torch.argsort(~loaded, stable=True)
+    bonds = {name: getattr(body, name)[order] for name in ("i", "j", "xi", "shape_of")}
+    return dataclasses.replace(body, **bonds), int(loaded.sum())
+
+
+def prepare(folder: Path, form: str, dtype: torch.dtype, device: str) -> tuple[Pno, Force, Body]:
+    model = Pno.read(folder / "model.safetensors", dtype).to(device)
+    body, count = load(folder / "data", model.horizon, dtype, prune=form != "literal"), None
+    if form in ("pruned", "onednn"):
+        body, count = loaded_first(body)
+    if form == "onednn":
+        for net in (model.sigma, model.omega) if len(body.shapes) > 1000 else (model.sigma,):
+            assert isinstance(net[2], nn.Linear)
+            net[2] = Pointwise(net[2])
+    body = Body(**{field.name: getattr(body, field.name).to(device) for field in dataclasses.fields(body)})
+    if form in ("literal", "tuned"):
+        return model, model.literal if form == "literal" else model, body
+    compiled = torch.compile(model)
+    return model, lambda body, u: compiled(body, u, count), body
+
+
+def check(folder: Path, model: Pno, force: Force, body: Body, iterations: int) -> dict[str, float]:
+    """Relative differences from the loss and gradient that pno exported for the second sample."""
+    ours, value = json.loads((folder / "gradient.json").read_text()), loss(model, force, body, 1, iterations)
+    slope = gradient(model, value).cpu().double()
+    difference = (torch.tensor(ours["gradient"], dtype=torch.float64) - slope).norm() / slope.norm()
+    return {"loss_error": abs(ours["loss"] / value.item() - 1), "gradient_error": difference.item()}
+
+
+def time_steps(model: Pno, force: Force, body: Body, iterations: int, steps: int) -> float:
+    adam, seconds = torch.optim.Adam(model.parameters(), 1e-3, fused=True), []
+    for sample in range(1, 1 + WARM_UP + steps):
+        began = time.perf_counter()
+        value = loss(model, force, body, sample % len(body.u), iterations)
+        adam.zero_grad()
+        value.backward()
+        adam.step()
+        if body.u.is_cuda:
+            torch.cuda.synchronize()
+        seconds.append(time.perf_counter() - began)
+    return 1e3 * statistics.median(seconds[WARM_UP:])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("form", choices=FORMS)
+    parser.add_argument("--iterations", type=int, default=0, help="of the solver; zero for Case I")
+    parser.add_argument("--steps", type=int, default=10, help="zero only checks the gradient")
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--device", default="cpu")
+    parser.add_argument("--f64", action="store_true")
+    args = parser.parse_args()
+    torch.set_num_threads(args.threads)
+    torch.backends.cudnn.allow_tf32 = False
+    model, force, body = prepare(args.folder, args.form, torch.float64 if args.f64 else torch.float32, args.device)
+    result: dict[str, float | str] = {
+        "torch": torch.__version__,
+        **check(args.folder, model, force, body, args.iterations),
+    }
+    if args.steps:
+        result["step_ms"] = time_steps(model, force, body, args.iterations, args.steps)
+    print(json.dumps({**result, "peak_mib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024}))
+
+
+if __name__ == "__main__":
+    main()
