@@ -13,15 +13,14 @@ use pno_engine::Topology;
 #[derive(Clone, Copy)]
 pub struct Reach {
     pub horizon: f64,
-    /// Bonds join only lattice nodes a multiple of this many steps apart, each standing for that many cells per axis.
-    pub stride: usize,
+
     /// Forces are also wanted on a mirrored grid's edge.
     pub edge_forces: bool,
 }
 
 impl Reach {
     pub fn of(horizon: f64) -> Self {
-        Self { horizon, stride: 1, edge_forces: false }
+        Self { horizon, edge_forces: false }
     }
 }
 
@@ -62,12 +61,7 @@ impl Body {
         let points = positions(&sites);
         refuse_crowded(&points)?;
 
-        let stride = nodes
-            .lattice
-            .as_ref()
-            .filter(|_| reach.stride > 1)
-            .map(|lattice| lattice.position([reach.stride as i64; 3]));
-        let search = Search::new(&points, dims, horizon, nodes.tie(), stride);
+        let search = Search::new(&points, dims, horizon, nodes.tie());
         // 0 for a free node, 1 for another that a free node feels, and 2 for the rest.
         let mut rank: Vec<u8> = sites.iter().map(|site| if is_free(site) { 0 } else { 2 }).collect();
         for (node, site) in sites.iter().enumerate().filter(|(_, site)| is_free(site)) {
@@ -87,7 +81,7 @@ impl Body {
         let of_rank = |wanted| sites.iter().zip(&rank).filter(move |(_, rank)| **rank == wanted).map(|(site, _)| *site);
         let sites: Vec<_> = (0..3).flat_map(of_rank).collect();
 
-        let pairs = Search::new(&positions(&sites), dims, horizon, nodes.tie(), stride).pairs(free, felt);
+        let pairs = Search::new(&positions(&sites), dims, horizon, nodes.tie()).pairs(free, felt);
         if let Some(pair) = pairs.shape.iter().position(|&shape| super::norm(pairs.shapes[shape as usize]) < 1e-7) {
             let [first, second] = pairs.ends[pair].map(|site| sites[site as usize].anchor as usize);
             return Err(coincident(split, first, second));
@@ -98,7 +92,7 @@ impl Body {
             .zip(0..)
             .filter(|(site, _)| site.role != Role::Added)
             .for_each(|(site, at)| own[site.anchor as usize] = at);
-        let cells = (reach.stride as f64 / horizon).powi(dims as i32);
+        let cells = horizon.powi(-(dims as i32));
         let topology = Topology {
             dims,
             volume: sites.iter().map(|site| nodes.volume[site.image as usize] * cells).collect(),

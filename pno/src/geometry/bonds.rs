@@ -19,22 +19,16 @@ pub struct Search<'a> {
     cells: Cells<'a>,
     horizon: f64,
     reach: f64,
-    /// If present, only points a whole number of these steps apart are bonded.
-    stride: Option<Point>,
 }
 
 impl<'a> Search<'a> {
-    pub fn new(points: &'a [Point], dims: usize, horizon: f64, tie: f64, stride: Option<Point>) -> Self {
-        Self { points, cells: Cells::new(points, dims, horizon * tie), horizon, reach: horizon * tie, stride }
+    pub fn new(points: &'a [Point], dims: usize, horizon: f64, tie: f64) -> Self {
+        Self { points, cells: Cells::new(points, dims, horizon * tie), horizon, reach: horizon * tie }
     }
 
     pub fn neighbours(&self, node: usize, mut visit: impl FnMut(usize, f64)) {
-        let on_stride = |other: usize, stride: Point| {
-            let offset = difference(self.points[other], self.points[node]);
-            offset.iter().zip(stride).all(|(x, step)| step == 0.0 || (x / step - (x / step).round()).abs() < 1e-4)
-        };
         self.cells.within(self.points[node], self.reach, |other, distance| {
-            if other != node && self.stride.is_none_or(|stride| on_stride(other, stride)) {
+            if other != node {
                 visit(other, distance);
             }
         });

@@ -120,10 +120,9 @@ impl Model {
         if (ratio - 1.0).abs() < 1e-7 {
             return Ok((plain, None));
         }
-        let stride = if std::env::var("X_NOSTRIDE").is_ok() { 1.0 } else { ratio.round().max(1.0) };
-        let reach = Reach { horizon: self.horizon * stride / ratio, stride: stride as usize, ..plain };
+        let reach = Reach::of(self.horizon / ratio);
         let note = format!(
-            "the spacing is {:.4} times the training grid's, so bonds keep its stencil, in steps of {stride} nodes with a horizon of {:.4}",
+            "the spacing is {:.4} times the training grid's, so bonds keep its stencil, with a horizon of {:.4}",
             1.0 / ratio,
             reach.horizon
         );
