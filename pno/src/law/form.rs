@@ -21,4 +21,9 @@ impl Form {
     pub(crate) fn is_papers(self) -> bool {
         matches!(self, Self::Direct | Self::TimesExtension)
     }
+
+    /// Whether the force state is linear in the extension and the dilatation.
+    pub(crate) fn is_linear(self) -> bool {
+        matches!(self, Self::Linear | Self::Lps)
+    }
 }

@@ -61,15 +61,20 @@ impl<T: Real> Samples<T> {
         self.items.iter().any(|sample| sample.load_norm > 0.0)
     }
 
-    /// `‖G[u] + b‖` for each of these samples, as one column.
-    pub fn imbalance(&self, tape: &Tape<T>, material: &Material<T>, batch: &[usize]) -> Tensor<T> {
+    /// `G[u] + b`, with a row for each of these samples.
+    pub fn residuals(&self, tape: &Tape<T>, material: &Material<T>, batch: &[usize]) -> Tensor<T> {
         let samples = batch.iter().map(|&sample| &self.items[sample]);
         let u = tape.join(
             batch.len(),
             &samples.clone().flat_map(|sample| [&sample.free, &sample.prescribed]).collect::<Vec<_>>(),
         );
         let load = tape.join(batch.len(), &samples.map(|sample| &sample.load).collect::<Vec<_>>());
-        tape.norm(&tape.add(&material.force(tape, &u), &load))
+        tape.add(&material.force(tape, &u), &load)
+    }
+
+    /// `‖G[u] + b‖` for each of these samples, as one column.
+    pub fn imbalance(&self, tape: &Tape<T>, material: &Material<T>, batch: &[usize]) -> Tensor<T> {
+        tape.norm(&self.residuals(tape, material, batch))
     }
 
     pub fn force_errors(&self, material: &Material<T>) -> Result<Errors> {

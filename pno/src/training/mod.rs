@@ -5,6 +5,7 @@ mod checkpoint;
 mod gradient;
 mod optimiser;
 mod options;
+mod polish;
 mod run;
 mod settings;
 mod setup;

@@ -107,10 +107,12 @@ impl Settings {
         let epoch_cost =
             (workload.samples * workload.bonds) as f64 * width.max(1.0) * if loaded { 1.0 } else { SOLVE_COST };
         let epochs =
-            options.epochs.unwrap_or(((EFFORT / epoch_cost) as usize).clamp(5, if loaded { 1000 } else { 100 }));
+            options.epochs.unwrap_or(((EFFORT / epoch_cost) as usize).clamp(5, if loaded { 400 } else { 100 }));
         let batch = options.batch.unwrap_or(if paper || !loaded { 1 } else { 4 }).min(workload.samples);
-        let rate = options.rate.unwrap_or(3e-3 / width.max(1.0).sqrt());
-        let patience = options.patience.unwrap_or((epochs / 2).max(20));
+        let usual_rate = if optimiser == Optimiser::Soap { 1e-2 } else { 3e-3 };
+        let rate = options.rate.unwrap_or(usual_rate / width.max(1.0).sqrt());
+        // A linear form gains most from the polish after its last epoch.
+        let patience = options.patience.unwrap_or(if form.is_linear() { epochs } else { epochs / 2 }.max(20));
         usage!(batch > 0 && patience > 0, "--batch and --patience must be at least 1");
         usage!(is_positive(rate), "--lr must be a positive number, not {rate}");
         Ok(Self {

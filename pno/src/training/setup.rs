@@ -1,7 +1,7 @@
 //! From a data set and options to the first model and the samples that can train it.
 
 use super::settings::Workload;
-use super::{Quadrature, Settings, TrainOptions};
+use super::{Optimiser, Quadrature, Settings, TrainOptions, polish};
 use crate::error::{is_positive, require};
 use crate::geometry::{Body, Nodes, Reach};
 use crate::law::{Net, Scales, stretch_range};
@@ -15,6 +15,8 @@ pub(super) struct Setup<T> {
     pub first: Model,
     pub train: Samples<T>,
     pub valid: Samples<T>,
+    /// The samples on which a linear stage ends with a second-order polish, if it does.
+    pub polishing: Option<Split>,
     pub notes: Vec<String>,
     /// Of the data and the first weights, so that a run can refuse to resume with others.
     pub fingerprint: u32,
@@ -151,8 +153,10 @@ impl<T: Real> Setup<T> {
         let valid_body = Body::new(&data.valid, &valid_nodes, first.reach(&data.valid, &valid_nodes)?.0)?;
         let valid = scorable(&data.valid, &valid_body, settings.adjoint.is_none(), &mut notes)?;
         let fingerprint = fingerprint(&first, [(&train, &body), (&valid, &valid_body)]);
+        let polishes = settings.adjoint.is_none() && settings.optimiser == Optimiser::Soap && first.form.is_linear();
+        let polishing = polishes.then(|| polish::affordable(&first, &train, 2 * body.topology.loaded)).flatten();
         let (train, valid) =
             (Samples::new(device, &first, &train, body)?, Samples::new(device, &first, &valid, valid_body)?);
-        Ok(Self { settings, first, train, valid, notes, fingerprint })
+        Ok(Self { settings, first, train, valid, polishing, notes, fingerprint })
     }
 }

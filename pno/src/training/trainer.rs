@@ -1,7 +1,7 @@
 //! The training loop, one batch at a time.
 
 use super::setup::Setup;
-use super::{Settings, TrainOptions, budget, gradient, optimiser};
+use super::{Settings, TrainOptions, budget, gradient, optimiser, polish};
 use crate::error::usage;
 use crate::law::{Net, Weights};
 use crate::{DataSet, Error, Model, Result};
@@ -86,11 +86,15 @@ impl<T: Real> Trainer<T> {
 
     /// The model as it is now.
     pub fn model(&self) -> Result<Model> {
+        self.model_with(&self.weights)
+    }
+
+    fn model_with(&self, weights: &Weights<T>) -> Result<Model> {
         let net = |net: &Net, index: usize| {
-            Ok::<_, Error>(Net { widths: net.widths, parameters: self.weights.nets[index].to_f64()? })
+            Ok::<_, Error>(Net { widths: net.widths, parameters: weights.nets[index].to_f64()? })
         };
         Ok(Model {
-            form: self.weights.form,
+            form: weights.form,
             omega: net(&self.best.omega, 0)?,
             sigma: net(&self.best.sigma, 1)?,
             ..self.best.clone()
@@ -170,6 +174,22 @@ impl<T: Real> Trainer<T> {
         self.close_epoch().map(Some)
     }
 
+    /// The current model with its validation error, or a polished one that validates better. Training ignores that one.
+    fn validate(&self, ends_stage: bool) -> Result<(f64, Model)> {
+        let error = |weights: &Weights<T>| gradient::validate(&self.setup.valid, weights, self.settings());
+        let mut best = (error(&self.weights)?, self.model()?);
+        if let Some(split) = self.setup.polishing.as_ref().filter(|_| ends_stage && self.weights.form.is_linear()) {
+            for model in polish::candidates(&best.1, split)? {
+                let weights = model.weights(self.weights.nets[0].device());
+                let error = error(&weights)?;
+                if error < best.0 {
+                    best = (error, self.model_with(&weights)?);
+                }
+            }
+        }
+        Ok(best)
+    }
+
     fn close_epoch(&mut self) -> Result<&Epoch> {
         let (epoch, Progress { cursor, scored, loss, .. }) = (self.history().len(), &self.progress);
         if epoch > 0 && *scored == 0 {
@@ -188,12 +208,12 @@ impl<T: Real> Trainer<T> {
             history.iter().skip(from).filter_map(error).fold(f64::INFINITY, f64::min)
         };
         let fell = train_error.is_none_or(|error| error < least(stage.start, |epoch| epoch.train_error));
-        let validate = || gradient::validate(&self.setup.valid, &self.weights, self.settings());
-        let valid_error =
-            (fell || epoch + 1 == stage.end).then(validate).transpose()?.filter(|error| error.is_finite());
+        let validated =
+            (fell || epoch + 1 == stage.end).then(|| self.validate(epoch > 0 && epoch + 1 == stage.end)).transpose()?;
+        let valid_error = validated.as_ref().map(|validated| validated.0).filter(|error| error.is_finite());
         let best = epoch == 0 || valid_error.is_some_and(|error| error < least(0, |epoch| epoch.valid_error));
-        if best {
-            self.best = self.model()?;
+        if let Some((_, model)) = validated.filter(|_| best) {
+            self.best = model;
         }
         self.weights.form = self.settings().form_in(epoch + 1);
         let mut history = std::mem::take(&mut self.progress.history);

@@ -71,7 +71,7 @@ struct Schedule {
     /// Samples per step [default: 4 with loads, 1 without]
     #[arg(long, value_name = "N")]
     batch: Option<usize>,
-    /// The peak learning rate [default: 3e-3, less for wide networks]
+    /// The peak learning rate [default: 1e-2, or 3e-3 for adam; less for wide networks]
     #[arg(long, value_name = "X")]
     lr: Option<f64>,
     /// Keep the learning rate constant, in place of a warm-up and a cosine decay
