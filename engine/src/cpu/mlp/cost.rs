@@ -50,6 +50,8 @@ pub(crate) fn choose(
     let by_class =
         grouping.map(|(classes, own)| (walk(widths, elements as f64 / classes as f64, own), Choice::WalkEachClass));
     let (cost, best_walk) = by_class.filter(|by_class| by_class.0 < together.0).unwrap_or(together);
+    // A walk first lays the second layer out twice, which a few elements do not repay.
+    let cost = cost + 60.0 * (widths.first * widths.second) as f64 / elements as f64;
     match forced {
         Some(MlpMethod::Walk) => best_walk,
         None if cost < dense(widths) => best_walk,
