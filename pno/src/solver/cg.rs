@@ -56,7 +56,12 @@ fn step<T: Real>(tape: &Tape<T>, system: &System<T>, state: &State<T>, longest: 
         (step, plain, cuts) = (tape.affine(0.25, &step, 0.0), false, cuts + 1);
     };
     let beta = tape.div(&tape.dot(&fresh, &tape.sub(&fresh, r)), &before);
-    let direction = if plain && beta.scalar()? > 0.0 { tape.add(&fresh, &tape.mul(d, &beta)) } else { fresh.clone() };
+    // A restarted direction is a value of its own, so that gradients add in one order wherever a checkpoint falls.
+    let direction = if plain && beta.scalar()? > 0.0 {
+        tape.add(&fresh, &tape.mul(d, &beta))
+    } else {
+        tape.affine(1.0, &fresh, 0.0)
+    };
     Ok(State { x, residual: fresh, direction })
 }
 
