@@ -53,6 +53,8 @@ impl DataSet {
         let train = take("train").or_else(|| take(""));
         let train =
             train.ok_or_else(|| Error::input(path, "it has no split named train; add one, or name a single split"))?;
+        // Dividing renumbers the samples, so this is the last chance to name a bad one as the file does.
+        train.require_finite(&[])?;
         let data = match take("valid") {
             Some(valid) => Self::new(train, valid),
             None => Self::divide(&train, seed),

@@ -233,11 +233,12 @@ impl Split {
             let mut bad = values.filter(|&(at, x)| !x.is_finite() && unknown.get(place(at).1) != Some(&true));
             if let Some((at, value)) = bad.next() {
                 let ((sample, node), more) = (place(at), bad.count());
+                let more = if more > 0 { format!(", and {more} more such values") } else { String::new() };
                 let fix =
                     "for lost points, pass --resample auto to fill them in on a grid, or --drop-lost to leave them out";
                 return Err(Error::input(
                     &self.path,
-                    format!("{name} has {value} at sample {sample}, node {node}, and {more} more such values; {fix}"),
+                    format!("{name} has {value} at sample {sample}, node {node}{more}; {fix}"),
                 ));
             }
         }
