@@ -22,7 +22,7 @@ pub struct Args {
     /// A model to score beside the baselines
     #[arg(long)]
     model: Option<PathBuf>,
-    /// The linear peridynamic solid's horizon [default: the model's, or 3dx]
+    /// The linear peridynamic solid's horizon [default: the model's, or as pno train]
     #[arg(long)]
     horizon: Option<Horizon>,
     /// Give it a kernel that depends on a bond's length alone [default: as the model]
@@ -94,11 +94,9 @@ pub fn run<T: Real>(device: &Device, args: &Args) -> Result<()> {
         args.model.as_deref().map(load_model).transpose()?,
     );
     tell_notes(data.train.notes());
-    let horizon =
-        args.horizon.or(model.as_ref().map(|model| Horizon::Length(model.horizon()))).unwrap_or(Horizon::Spacings(3.0));
+    let horizon = args.horizon.or(model.as_ref().map(|model| Horizon::Length(model.horizon())));
     let mut options = TrainOptions::default();
-    (options.form, options.horizon, options.epochs, options.seed) =
-        (Some(Form::Lps), Some(horizon), args.epochs, args.seed);
+    (options.form, options.horizon, options.epochs, options.seed) = (Some(Form::Lps), horizon, args.epochs, args.seed);
     options.isotropic = args.isotropic || model.as_ref().is_some_and(Model::is_isotropic);
     model.as_ref().map(|model| Problem::<T>::new(device, model, &data.valid)).transpose()?;
     tell("fitting the linear peridynamic solid");
@@ -106,7 +104,7 @@ pub fn run<T: Real>(device: &Device, args: &Args) -> Result<()> {
     let mut fits = Vec::new();
     for law in Classical::ALL {
         tell(format!("fitting the {law} law"));
-        match ClassicalFit::new(law, &data, horizon) {
+        match ClassicalFit::new(law, &data, Horizon::Length(lps.horizon())) {
             Ok(fit) => fits.push((law, fit)),
             Err(error) => tell(format!("note: it is left out: {error}")),
         }

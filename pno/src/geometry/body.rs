@@ -106,6 +106,12 @@ impl Body {
         Ok(Self { horizon, kind, topology, sites, site_of, shape: pairs.shape, shapes: pairs.shapes })
     }
 
+    /// With a horizon of three spacings, or less on a specimen too narrow for that.
+    pub fn with_usual_horizon(split: &Split, nodes: &Nodes) -> Result<Self> {
+        let with = |spacings: f64| Self::new(split, nodes, Reach::of(spacings * nodes.spacing));
+        with(3.0).or_else(|error| [2.5, 2.0].into_iter().find_map(|spacings| with(spacings).ok()).ok_or(error))
+    }
+
     pub fn dims(&self) -> usize {
         self.topology.dims
     }

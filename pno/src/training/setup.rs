@@ -121,8 +121,11 @@ impl Plan {
         let nodes = Nodes::new(split)?;
         options.init.as_ref().map(|init| init.reach(split, &nodes)).transpose()?;
         let horizon = options.horizon.or(options.init.as_ref().map(|init| Horizon::Length(init.horizon)));
-        let horizon = horizon.unwrap_or(Horizon::Spacings(3.0)).length(nodes.spacing)?;
-        let body = Body::new(split, &nodes, Reach::of(horizon))?;
+        let body = match horizon {
+            Some(horizon) => Body::new(split, &nodes, Reach::of(horizon.length(nodes.spacing)?))?,
+            None => Body::with_usual_horizon(split, &nodes)?,
+        };
+        let horizon = body.horizon;
         let loaded = (0..split.samples()).any(|sample| is_nonzero(&body, split.load(sample)));
         let mut notes = Vec::from_iter(body.thin_layer_note(&nodes));
         let train = scorable(split, &body, loaded, &mut notes)?;

@@ -39,7 +39,7 @@ pub struct Args {
 #[derive(clap::Args)]
 #[command(next_help_heading = "The law")]
 pub struct Law {
-    /// A length such as 0.15, or node spacings such as 3dx [default: 3dx]
+    /// A length such as 0.15, or node spacings such as 3dx [default: 3dx, or less on a narrow specimen]
     #[arg(long)]
     horizon: Option<Horizon>,
     /// The hidden widths of the kernel's network [default: 32,64]
