@@ -22,13 +22,19 @@ fn svg(size: (u32, u32), draw: impl FnOnce(&DrawingArea<SVGBackend, Shift>) -> R
     Ok(text.replace(" xmlns=\"http://www.w3.org/2000/svg\"", ""))
 }
 
-fn number(value: &f64) -> String {
-    let rounded: f64 = format!("{value:.2e}").parse().unwrap_or(*value);
+/// A tick's label on an axis that reaches `size`. The tick at zero comes with rounding noise.
+fn number(value: f64, size: f64) -> String {
+    let rounded: f64 = if value.abs() < 1e-12 * size { 0.0 } else { format!("{value:.2e}").parse().unwrap_or(value) };
     if rounded == 0.0 || (1e-3..1e5).contains(&rounded.abs()) {
         format!("{}", rounded + 0.0)
     } else {
         format!("{rounded:e}")
     }
+}
+
+fn labeller(range: &Range<f64>) -> impl Fn(&f64) -> String + use<> {
+    let size = range.start.abs().max(range.end.abs());
+    move |&value| number(value, size)
 }
 
 fn is_drawable(value: f64) -> bool {
@@ -55,6 +61,7 @@ where
         let x = span(series.iter().flat_map(|series| &series.points).map(|point| point.0));
         let mut chart =
             ChartBuilder::on(area).margin(14).x_label_area_size(42).y_label_area_size(70).build_cartesian_2d(x, y)?;
+        let [across, up] = [chart.x_range(), chart.y_range()].each_ref().map(labeller);
         let mut mesh = chart.configure_mesh();
         mesh.x_desc(labels[0])
             .y_desc(labels[1])
@@ -63,7 +70,7 @@ where
             .y_labels(8)
             .max_light_lines(0)
             .bold_line_style(BLACK.mix(0.08));
-        mesh.x_label_formatter(&number).y_label_formatter(&number).draw()?;
+        mesh.x_label_formatter(&across).y_label_formatter(&up).draw()?;
         for (series, colour) in series.iter().zip(COLOURS) {
             let points = series.points.iter().copied().filter(|point| is_drawable(point.1));
             let drawn = match joined && series.points.len() > 1 {
@@ -91,10 +98,10 @@ pub fn lines(x: &str, y: &str, series: &[Series]) -> Result<String> {
     plot([x, y], span(heights(series)), series, true, SeriesLabelPosition::UpperLeft)
 }
 
-/// Errors in percent: as curves on a logarithmic axis, or as dots on one from zero.
+/// Errors in percent, as curves or as dots. Curves that span decades get a logarithmic axis.
 pub fn errors(x: &str, series: &[Series], curves: bool) -> Result<String> {
     let Range { start, end } = span(heights(series).filter(|&error| error > 0.0));
-    match curves {
+    match curves && end > 30.0 * start {
         true => plot(
             [x, "error (%)"],
             (0.9 * start.max(1e-9)..1.1 * end.max(1e-8)).log_scale(),
@@ -102,7 +109,7 @@ pub fn errors(x: &str, series: &[Series], curves: bool) -> Result<String> {
             true,
             SeriesLabelPosition::UpperRight,
         ),
-        false => plot([x, "error (%)"], 0.0..1.3 * end, series, false, SeriesLabelPosition::UpperRight),
+        false => plot([x, "error (%)"], 0.0..1.3 * end, series, curves, SeriesLabelPosition::UpperRight),
     }
 }
 
@@ -134,6 +141,7 @@ impl Map<'_> {
         let side = spans.iter().map(|span| span.end - span.start).fold(0.0, f64::max);
         let [x, y] = spans.map(|span| (span.start + span.end - side) / 2.0..(span.start + span.end + side) / 2.0);
         svg((width, width - 62), |area| {
+            let [across, up, depth] = [&x, &y, &(0.0..limit)].map(labeller);
             let (left, right) = area.split_horizontally(width - 72);
             let mut chart = ChartBuilder::on(&left)
                 .caption(self.title, ("sans-serif", 17))
@@ -147,8 +155,8 @@ impl Map<'_> {
                 .x_labels(5)
                 .y_labels(5)
                 .label_style(("sans-serif", 14))
-                .x_label_formatter(&number)
-                .y_label_formatter(&number)
+                .x_label_formatter(&across)
+                .y_label_formatter(&up)
                 .draw()?;
             let cell = |&([x, y], value): &([f64; 2], f64)| {
                 Rectangle::new([(x - half[0], y - half[1]), (x + half[0], y + half[1])], shade(value / limit).filled())
@@ -164,7 +172,7 @@ impl Map<'_> {
                 .disable_mesh()
                 .y_labels(5)
                 .label_style(("sans-serif", 14))
-                .y_label_formatter(&number)
+                .y_label_formatter(&depth)
                 .draw()?;
             let band = |step: i32| [f64::from(step) / 16.0, f64::from(step + 1) / 16.0];
             bar.draw_series((-16..16).map(band).map(|[low, high]| {
