@@ -18,7 +18,7 @@ fn sheet(loaded: bool) -> Result<Split> {
     Ok(Split::new(2, points.concat(), field(0.03), loaded.then(|| field(1.0)))?)
 }
 
-/// The losses of two steps and the gradient after them, then a solution if there are loads.
+/// The losses of two steps and the gradient at the start, then a solution if there are loads.
 fn exercise<T: Real>(device: &Device, adjoint: Option<Adjoint>) -> Result<Vec<Vec<f64>>> {
     let (split, mut options) = (sheet(adjoint.is_none())?, TrainOptions::default());
     (options.horizon, options.omega, options.sigma) = (Some(Horizon::Spacings(1.5)), Some([5, 6]), Some([9, 7]));
@@ -28,12 +28,18 @@ fn exercise<T: Real>(device: &Device, adjoint: Option<Adjoint>) -> Result<Vec<Ve
         Some(_) => options.tolerance = Some(1e-6),
         None => {}
     }
-    let mut trainer = Trainer::<T>::new(device, &DataSet::new(split.clone(), split.clone()), &options)?;
-    let batches: [&[usize]; 3] = if adjoint.is_none() { [&[0, 1], &[2], &[0, 1, 2]] } else { [&[0], &[1], &[2]] };
+    let data = DataSet::new(split.clone(), split.clone());
+    // Fresh weights end in a layer of zeros, which would hide the other layers' gradients.
+    let mut start = Trainer::<f64>::new(&Device::cpu(), &data, &options)?;
+    (0..3).try_for_each(|sample| start.step(&[sample], 1e-2).map(drop))?;
+    options.init = Some(start.model()?);
+
+    let mut trainer = Trainer::<T>::new(device, &data, &options)?;
+    let batches: [&[usize]; 2] = if adjoint.is_none() { [&[0, 1, 2], &[2]] } else { [&[0], &[1]] };
+    let gradient = trainer.gradient(batches[0])?.map_or(vec![f64::NAN], |(_, gradient)| gradient);
     let losses =
-        [trainer.step(batches[0], 1e-2)?, trainer.step(batches[1], 1e-2)?].map(|loss| loss.unwrap_or(f64::NAN));
-    let mut results =
-        vec![losses.into(), trainer.gradient(batches[2])?.map_or(vec![f64::NAN], |(_, gradient)| gradient)];
+        [trainer.step(batches[0], 1e-3)?, trainer.step(batches[1], 1e-3)?].map(|loss| loss.unwrap_or(f64::NAN));
+    let mut results = vec![losses.into(), gradient];
     if adjoint.is_none() {
         let mut options = SolveOptions::default();
         options.tolerance = 1e-6;
