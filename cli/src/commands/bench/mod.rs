@@ -4,11 +4,11 @@ mod host;
 mod workload;
 
 use super::train::Law;
-use crate::args::{Machine, Reading};
+use crate::args::{Machine, Reading, choice};
 use crate::output::{mebibytes, say, say_json, table};
 use anyhow::{Context, Result};
 use clap::ValueEnum;
-use pno::{DataSet, Device, Horizon, Problem, Real, Split, TrainOptions, Trainer};
+use pno::{DataSet, Device, Horizon, Optimiser, Problem, Real, Split, TrainOptions, Trainer};
 use serde::Serialize;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -38,6 +38,9 @@ pub struct Args {
     /// Solver iterations, in Case II
     #[arg(long, value_name = "N")]
     max_iter: Option<usize>,
+    /// The update rule [default: adam, or soap with --data]
+    #[arg(long, value_parser = choice::<Optimiser>())]
+    optimiser: Option<Optimiser>,
     /// Time one evaluation of the forces, and not a training step
     #[arg(long)]
     force_only: bool,
@@ -124,7 +127,7 @@ fn measure<T: Real>(
     (split, mut options): (Split, TrainOptions),
 ) -> Result<Measurement> {
     args.law.apply(&mut options)?;
-    options.max_iterations = args.max_iter;
+    (options.max_iterations, options.optimiser) = (args.max_iter, args.optimiser);
     if let Some(folder) = &args.export {
         export::<T>(device, &split, &options, &folder.join(&name))?;
     }
