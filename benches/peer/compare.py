@@ -64,9 +64,10 @@ class Contest:
                 rounds[form].append(self.theirs(folder, form, "--steps", steps))
                 # Rounding moves points across kinks, and in f32 fifteen secant steps amplify that past any use.
                 self.agree(rounds[form][-1], *((5e-2, float("inf")) if self.iterations else (1e-4, 2e-2)))
+        machine = f"{report['processor']}, {report['device']}, {report['threads']} threads"
         return {
             "workload": self.workload,
-            "machine": f"{report['processor']}, {report['device']}, {report['threads']} threads, PyTorch {exact['torch']}",
+            "machine": f"{machine}, PyTorch {exact['torch']}",
             "f64_gradient_error": exact["gradient_error"],
             "step_ms": {name: statistics.median(r["step_ms"] for r in results) for name, results in rounds.items()},
             "peak_mib": {name: results[-1]["peak_mib"] for name, results in rounds.items()},

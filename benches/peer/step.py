@@ -9,8 +9,9 @@ import time
 from pathlib import Path
 
 import torch
-from reference import Body, Force, Pno, gradient, load, loss
 from torch import Tensor, nn
+
+from reference import Body, Force, Pno, gradient, load, loss
 
 FORMS = ("literal", "tuned", "compiled", "pruned", "onednn")
 WARM_UP = 2

@@ -1,0 +1,71 @@
+//! The real binary on the real kernels, through the stand-in driver. `tests/cuda` runs these.
+
+#[expect(dead_code, reason = "these tests need only some of the helpers")]
+#[path = "product/support.rs"]
+mod support;
+
+use serde_json::Value;
+use support::{SMALL, Scratch, assert_close, assert_refused, sheet};
+
+/// Runs on the stand-in, checks that nothing leaked, and returns stdout and the driver's counts.
+fn on_cuda(scratch: &Scratch, line: &str) -> (String, Value) {
+    let output =
+        scratch.command(&format!("{line} --device cuda")).env("STAND_IN_REPORT", "counts.json").output().unwrap();
+    let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    assert!(output.status.success(), "{line}: {stdout}{stderr}");
+    let counts: Value = serde_json::from_slice(&scratch.read("counts.json")).unwrap();
+    assert_eq!(counts["leaks"], 0);
+    (stdout, counts)
+}
+
+#[test]
+fn every_op_both_adjoints_and_a_solve_match_the_cpu_and_every_kernel_runs() {
+    let (table, counts) = on_cuda(&Scratch::new(), "selftest");
+    assert!(table.contains("case II implicit gradient") && table.contains("agree with the CPU"), "{table}");
+    let ptx = std::fs::read_to_string(support::root().join("kernels-ptx/kernels.ptx")).unwrap();
+    assert_eq!(counts["kernels"].as_object().unwrap().len(), ptx.matches(".entry ").count());
+}
+
+#[test]
+fn training_and_solving_from_the_command_line_match_the_cpu() {
+    let scratch = Scratch::new();
+    let cases = [
+        ("loaded", "--epochs 2 --batch 2"),
+        ("unrolled", "--epochs 1 --adjoint unrolled --max-iter 2"),
+        ("implicit", "--epochs 1 --adjoint implicit --tol 1e-5"),
+    ];
+    for (name, flags) in cases {
+        sheet(5, 3, name == "loaded").write(&scratch.path(name)).unwrap();
+        let line = format!("train {name} --overwrite --horizon 1.5dx --omega 3,3 --sigma 5,4 --optimiser adam {flags}");
+        scratch.ok(&format!("{line} --out cpu"));
+        on_cuda(&scratch, &format!("{line} --out cuda"));
+        let [got, want] = ["cuda", "cpu"].map(|run| {
+            let history = pno::Run::history(&scratch.path(run)).unwrap().unwrap();
+            history.iter().filter_map(|epoch| epoch.train_error).collect::<Vec<_>>()
+        });
+        assert_close(&got, &want, 1e-4, name);
+    }
+    scratch.ok("solve cpu implicit --out cpu.npy");
+    on_cuda(&scratch, "solve cpu implicit --out cuda.npy");
+    assert_close(&scratch.array("cuda.npy").1, &scratch.array("cpu.npy").1, 1e-4, "solve");
+}
+
+#[test]
+fn a_step_copies_only_scalars_to_the_host() {
+    let scratch = Scratch::new();
+    sheet(5, 3, true).write(&scratch.path("data")).unwrap();
+    let counts = on_cuda(&scratch, &format!("bench --data data --steps 1 --form direct {SMALL} --optimiser adam")).1;
+    assert_eq!(counts["downloads"].as_object().unwrap().keys().collect::<Vec<_>>(), ["4"]);
+}
+
+#[test]
+fn a_missing_device_an_old_driver_and_a_full_one_say_what_to_do() {
+    for (variable, value, words) in [
+        ("STAND_IN_DEVICES", "0", ["no CUDA device", "--device cpu"]),
+        ("STAND_IN_VERSION", "10020", ["too old", "update the driver"]),
+        ("STAND_IN_MEMORY", "5000", ["out of memory", "smaller batch"]),
+    ] {
+        let output = Scratch::new().command("selftest --device cuda").env(variable, value).output().unwrap();
+        assert_refused(&output, 1, &words);
+    }
+}

@@ -1,0 +1,38 @@
+//! Files that released versions wrote. The fixtures are never written again.
+
+use crate::support::{Scratch, fixture, problem, small};
+use pno::{DataSet, Device, Model, ReadOptions, Run, Split, Trainer};
+
+/// The lines of history in the fixture, which was interrupted within an epoch.
+pub const SAVED_EPOCHS: usize = 4;
+
+fn split() -> Split {
+    Split::read(&fixture("release-1/data"), &ReadOptions::default()).unwrap()
+}
+
+pub fn trainer() -> Trainer<f32> {
+    let mut options = small();
+    (options.epochs, options.batch, options.rate) = (Some(8), Some(2), Some(0.01));
+    Trainer::new(&Device::cpu(), &DataSet::new(split(), split()), &options).unwrap()
+}
+
+#[test]
+fn a_model_of_format_one_gives_the_error_that_its_history_records() {
+    let model = Model::load(&fixture("release-1/run/model.safetensors")).unwrap();
+    let history = Run::history(&fixture("release-1/run")).unwrap().unwrap();
+    let recorded = history.iter().rfind(|epoch| epoch.best).unwrap().valid_error.unwrap();
+    assert!((problem(&model, &split()).force_error().unwrap().mean() - recorded).abs() < 1e-4);
+    assert!(model.horizon() == 0.4 && model.stencil_spacing() == Some(&[0.2, 0.2]) && model.stretch_range().is_some());
+}
+
+#[test]
+fn a_checkpoint_of_format_one_resumes() {
+    let (scratch, mut trainer) = (Scratch::new(), trainer());
+    scratch.write("checkpoint.safetensors", std::fs::read(fixture("release-1/run/checkpoint.safetensors")).unwrap());
+    assert!(Run::open(&scratch.path("")).unwrap().resume(&mut trainer).unwrap());
+    assert_eq!(trainer.history(), Run::history(&fixture("release-1/run")).unwrap().unwrap());
+    while !trainer.is_finished() {
+        trainer.advance().unwrap();
+    }
+    assert!(trainer.history()[8].train_error.unwrap() < trainer.history()[SAVED_EPOCHS - 1].train_error.unwrap());
+}

@@ -1,0 +1,143 @@
+//! Solves, their outcomes, and learning from them.
+
+use crate::laws::Law;
+use crate::support::{Scratch, assert_close, distance, grid, problem, sheet, small};
+use pno::{Boundary, DataSet, Device, Layer, Method, Model, SolveOptions, Split, Start, Status, Trainer};
+
+const SIDE: usize = 9;
+
+/// Uneven stretches of the unit square.
+fn stretches(samples: usize) -> Vec<f64> {
+    let field = |s: f64| {
+        grid(SIDE).into_iter().flat_map(move |[x, y]| {
+            [
+                0.1 * (1.3 * s).cos() * x + 0.03 * (3.0 * y + 2.0 * x + s).sin(),
+                0.1 * (2.1 * s).sin() * y + 0.03 * (3.0 * x - y + 1.7 * s).cos(),
+            ]
+        })
+    };
+    (0..samples).flat_map(|sample| field(sample as f64)).collect()
+}
+
+fn tight(method: Method, start: Start) -> SolveOptions {
+    let mut options = SolveOptions::default();
+    (options.method, options.start, options.tolerance) = (method, start, 1e-10);
+    options
+}
+
+/// The split with the loads that its displacements balance, and with the free nodes' displacements taken out.
+fn manufactured(model: &Model, configure: impl Fn(Split) -> Split, coords: Vec<f64>, u: Vec<f64>) -> [Split; 2] {
+    let split = |u: Vec<f64>, b| configure(Split::new(2, coords.clone(), u, b).unwrap());
+    let known = problem(model, &split(u.clone(), None));
+    let (b, free) = (known.response(&u).unwrap().force, known.free_nodes());
+    let unknown = u.iter().enumerate().map(|(at, &u)| if free[at / 2] { f64::NAN } else { u }).collect();
+    [split(u, Some(b.clone())), split(unknown, Some(b))]
+}
+
+#[test]
+fn each_method_finds_a_manufactured_field_from_the_boundary_alone() {
+    let (model, u) = (Law::fibrous(0.26).model(), stretches(1));
+    let inside: Vec<_> = grid(SIDE).iter().map(|x| x.iter().all(|x| (0.2..0.8).contains(x))).collect();
+    let jittered = grid(SIDE).concat().iter().enumerate().map(|(at, x)| x + 0.02 * (at as f64).powi(2).sin()).collect();
+    let mirror = manufactured(&model, |split| split, grid(SIDE).concat(), u.clone());
+    let cloud = manufactured(&model, |split| split.with_interior(inside.clone()).unwrap(), jittered, u.clone());
+    for [known, unknown] in [mirror, cloud] {
+        for options in
+            [tight(Method::Cg, Start::Zero), tight(Method::Newton, Start::Zero), tight(Method::Newton, Start::Affine)]
+        {
+            assert!(problem(&model, &known).solve(0, Layer::Data, &options).unwrap().error.unwrap() < 1e-8);
+            let solution = problem(&model, &unknown).solve(0, Layer::Solution, &options).unwrap();
+            assert!(solution.error.is_none() && solution.outcome.residual <= 1e-10, "{:?}", solution.outcome);
+            assert_close(&solution.displacement.unwrap(), &u, 1e-8, "from the boundary");
+        }
+    }
+}
+
+#[test]
+fn a_periodic_solve_finds_the_field_with_no_mean() {
+    let (model, turn) = (Law::fibrous(0.26).model(), std::f64::consts::TAU);
+    let u: Vec<_> =
+        grid(SIDE).iter().flat_map(|[x, y]| [0.01 * (turn * y).sin(), 0.01 * (turn * (x + y)).cos()]).collect();
+    let periodic = |split: Split| split.with_boundary(Boundary::Periodic, Some(vec![1.0; 2]));
+    let [_, unknown] = manufactured(&model, periodic, grid(SIDE).concat(), u.clone());
+    let solution = problem(&model, &unknown).solve(0, Layer::Solution, &tight(Method::Newton, Start::Affine)).unwrap();
+    assert_close(&solution.displacement.unwrap(), &u, 1e-7, "periodic");
+}
+
+#[test]
+fn an_unconverged_solve_is_never_an_answer() {
+    let (scratch, law) = (Scratch::new(), Law::fibrous(0.26));
+    let split = Split::new(2, grid(SIDE).concat(), stretches(2), None).unwrap();
+    for method in [Method::Cg, Method::Newton] {
+        let mut options = tight(method, Start::Affine);
+        options.max_iterations = 2;
+        let solution = problem(&law.model(), &split).solve(0, Layer::Data, &options).unwrap();
+        assert_eq!(
+            (solution.outcome.status, solution.displacement, solution.error),
+            (Status::OutOfIterations, None, None)
+        );
+        assert!(solution.outcome.residual > 1e-10 && solution.outcome.iterations == 2);
+    }
+    split.write(&scratch.path("data")).unwrap();
+    scratch.write("law.safetensors", law.bytes());
+    scratch.fails("solve law.safetensors data --out u.npy --max-iter 2", 1, &["did not converge", "--max-iter"]);
+    assert!(!scratch.path("u.npy").exists());
+    let scores = scratch.json("eval law.safetensors data --max-iter 2 --json");
+    assert!(scores["displacement_error"].is_null() && scores["unconverged"] == 2, "{scores}");
+    assert_eq!(scores["force_error_kind"], "absolute-rms");
+}
+
+/// `t = -ε`, so that every direction has negative curvature.
+fn unstable() -> Law {
+    let weights = [0.0, 0.0, 0.0, 0.0, 1.0].into_iter().chain([0.0; 8]).chain([-1.0]);
+    Law::new("times-extension", [0.26, 0.05, 1.0], [[1, 1, 1], [4, 1, 1]], [0.0].into_iter().chain(weights).collect())
+}
+
+#[test]
+fn an_unstable_law_diverges_under_conjugate_gradients() {
+    let solution =
+        problem(&unstable().model(), &sheet(SIDE, 1, false)).solve(0, Layer::Data, &tight(Method::Cg, Start::Affine));
+    let solution = solution.unwrap();
+    assert_eq!((solution.outcome.status, solution.displacement), (Status::Diverged, None));
+}
+
+#[test]
+fn a_failed_solve_is_counted_and_never_reaches_the_weights() {
+    let rigid = vec![0.25; 2 * SIDE * SIDE];
+    let split = Split::new(2, grid(SIDE).concat(), [stretches(2), rigid].concat(), None).unwrap();
+    let mut options = small();
+    (options.max_iterations, options.epochs) = (Some(1), Some(1));
+    let mut trainer = Trainer::<f32>::new(&Device::cpu(), &DataSet::new(split.clone(), split), &options).unwrap();
+    assert_eq!(trainer.step(&[0, 1], 0.1).unwrap(), None);
+    assert_eq!(&trainer.model().unwrap(), trainer.first_model());
+    while !trainer.is_finished() {
+        trainer.advance().unwrap();
+    }
+    assert_eq!(trainer.history()[1].skipped, 2);
+}
+
+#[test]
+fn a_known_law_is_recovered_from_its_displacements() {
+    let (truth, edges) = (Law::fibrous(0.26).model(), Split::new(2, grid(SIDE).concat(), stretches(20), None).unwrap());
+    let solve = |sample| problem(&truth, &edges).solve(sample, Layer::Solution, &tight(Method::Newton, Start::Affine));
+    let u: Vec<_> = (0..20).flat_map(|sample| solve(sample).unwrap().displacement.unwrap()).collect();
+    let part = |samples: std::ops::Range<usize>| edges.with_displacement(&u).unwrap().select(&Vec::from_iter(samples));
+    let (data, test, mut options) = (DataSet::new(part(0..14), part(14..17)), part(17..20), small());
+    (options.epochs, options.sigma) = (Some(40), Some([16, 16]));
+    let laws =
+        [Model::untrained(&data.train, &options).unwrap(), pno::train::<f32>(&Device::cpu(), &data, &options).unwrap()];
+
+    let [before, after] = laws.each_ref().map(|model| {
+        let error =
+            |sample| problem(model, &test).solve(sample, Layer::Solution, &SolveOptions::default()).unwrap().error;
+        (0..3).map(|sample| error(sample).unwrap()).sum::<f64>()
+    });
+    assert!(after < 0.1 * before, "{before} to {after}");
+    // Displacements fix the law only up to a factor, so forces on a field far from equilibrium are compared in direction.
+    let direction = |model: &Model| {
+        let force = problem(model, &edges).response(edges.displacement(18)).unwrap().force;
+        force.iter().map(|x| x / crate::support::norm(&force)).collect::<Vec<_>>()
+    };
+    let [before, after] = laws.each_ref().map(|model| distance(&direction(model), &direction(&truth)));
+    assert!(after < 0.1 && after < 0.25 * before, "{before} to {after}");
+}
