@@ -142,7 +142,7 @@ impl Model {
         let each_its_own = Index::new(&device, vectors.len(), &Vec::from_iter(0..vectors.len() as u32));
         let law =
             BondLaw::new(&Tape::off(), &Classes::new(&device, self, &vectors), &each_its_own, &self.weights(&device));
-        let influence = law.influence.to_vec()?;
+        let influence: Vec<f64> = law.influence.to_vec()?;
         let mass: f64 = vectors.iter().zip(&influence).map(|(&xi, omega)| omega * norm(xi).powi(2)).sum();
         let weights = vectors.iter().zip(&influence).map(|(&xi, omega)| omega * norm(xi) / mass).collect();
         let stencil = Stencil {
