@@ -86,7 +86,10 @@ impl Cpu {
         kernel: K,
     ) {
         split(samples, items, (terms_per_item + 1) * TERM_CYCLES, &|sample, items| {
-            // A local copy tells the compiler that the kernel's own writes cannot change its fields.
+            #[expect(
+                clippy::redundant_locals,
+                reason = "a copy shows that the kernel's writes cannot change its fields"
+            )]
             let kernel = kernel;
             for item in items {
                 // SAFETY: the caller's guarantee.

@@ -43,7 +43,7 @@ impl Split {
             samples[0],
             samples[1]
         );
-        if let Some(at) = coords.iter().position(|x| !(x.abs() < 1e100)) {
+        if let Some(at) = coords.iter().position(|x| x.is_nan() || x.abs() >= 1e100) {
             let problem = format!("coords has {} at node {}; remove that node or correct it", coords[at], at / dims);
             return Err(Error::input(path, problem));
         }

@@ -81,7 +81,7 @@ fn implicit<T: Real>(
     let (slope, tolerance) = (tape.backward(&loss).of(&x), (10.0 * options.tolerance).clamp(100.0 * T::EPSILON, 0.01));
     let multiplier =
         krylov::solve(|v| Ok(tape.pull_back(&residual, v).of(&x)), &slope, tolerance, options.max_iterations)?;
-    if !(multiplier.residual <= tolerance) {
+    if multiplier.residual.is_nan() || multiplier.residual > tolerance {
         return Ok(None);
     }
     drop(tape);

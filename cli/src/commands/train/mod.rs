@@ -101,6 +101,8 @@ pub fn fit<T: Real>(trainer: &mut Trainer<T>, device: &Device, run: Option<&Run>
     Ok(())
 }
 
+type Score<'a> = &'a dyn Fn(&Model, &Split) -> Result<String>;
+
 /// The errors on the validation and test splits. Case I solves only if asked to, as training did not need to.
 pub fn errors<T: Real>(trainer: &Trainer<T>, device: &Device, data: &DataSet, solve: bool) -> String {
     let loaded = trainer.settings().adjoint.is_none();
@@ -113,15 +115,12 @@ pub fn errors<T: Real>(trainer: &Trainer<T>, device: &Device, data: &DataSet, so
         Ok(force_words(&Problem::<T>::new(device, model, split)?.force_error()?))
     };
     let (best, first) = (trainer.best_model(), trainer.first_model());
-    let mut columns: Vec<(&str, &dyn Fn(&Model, &Split) -> Result<String>, &Model)> = Vec::new();
+    let mut columns: Vec<(&str, Score, &Model)> = Vec::new();
     if loaded {
-        columns.extend([("force error", &force as &dyn Fn(&Model, &Split) -> _, best), ("untrained", &force, first)]);
+        columns.extend([("force error", &force as Score, best), ("untrained", &force, first)]);
     }
     if solve || !loaded {
-        columns.extend([
-            ("displacement error", &displacement as &dyn Fn(&Model, &Split) -> _, best),
-            ("untrained", &displacement, first),
-        ]);
+        columns.extend([("displacement error", &displacement as Score, best), ("untrained", &displacement, first)]);
     }
     let mut rows = vec![["split"].into_iter().chain(columns.iter().map(|column| column.0)).map(String::from).collect()];
     for (name, split) in data.scored() {

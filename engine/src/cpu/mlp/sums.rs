@@ -11,6 +11,9 @@ use crate::{Error, Real, Tensor};
 use rayon::prelude::*;
 use std::ops::Range;
 
+/// All that a backward pass collects. `M` is there only if the weights' gradient is wanted.
+pub(super) type Collected<T> = (Vec<Sums<T>>, Option<Outer<T>>);
+
 /// Sums over some of a call's elements, which all belong to `class` if the call has classes.
 pub(crate) struct Sums<T> {
     pub class: usize,

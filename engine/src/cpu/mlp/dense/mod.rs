@@ -8,7 +8,7 @@ mod outer;
 mod output;
 mod product;
 
-use super::sums::{Outer, Sums};
+use super::sums::{Collected, Outer};
 use crate::cpu::Simd;
 use crate::cpu::launch::share;
 use crate::memory::Buffer;
@@ -47,7 +47,7 @@ pub(super) fn backward<T: Real>(
     gradient: &[T],
     to_inputs: &[Out<T>],
     weights: bool,
-) -> Result<(Vec<Sums<T>>, Option<Outer<T>>), Error> {
+) -> Result<Collected<T>, Error> {
     let tiles = gradient.len().div_ceil(TILE);
     let (first, tasks) = (call.network.first()?, tiles.div_ceil(4).min(128));
     let transposed = (gradient.len() >= FEW).then(|| call.network.second_transposed()).transpose()?;

@@ -9,7 +9,7 @@ mod outer;
 mod output;
 mod switches;
 
-use super::sums::{Outer, Sums};
+use super::sums::{Collected, Outer};
 use crate::cpu::Simd;
 use crate::cpu::launch::share;
 use crate::memory::Buffer;
@@ -87,7 +87,7 @@ pub(super) fn backward<T: Real, const D: usize>(
     gradient: &[T],
     to_inputs: &[Out<T>],
     weights: bool,
-) -> Result<(Vec<Sums<T>>, Option<Outer<T>>), Error> {
+) -> Result<Collected<T>, Error> {
     let (first, second) = (call.network.first()?, call.network.second()?);
     let walked = legs.par_iter().map(|leg| {
         // SAFETY: as in `forward`.
