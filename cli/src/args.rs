@@ -171,7 +171,7 @@ pub struct Solving {
     /// [default: data, if the split has displacements inside]
     #[arg(long, value_parser = choice::<Layer>())]
     pub layer: Option<Layer>,
-    /// The nonlinear solver [default: newton]
+    /// The nonlinear solver [default: auto]
     #[arg(long, value_parser = choice::<Method>())]
     solver: Option<Method>,
     /// The first guess [default: affine]

@@ -42,9 +42,12 @@ fn each_method_finds_a_manufactured_field_from_the_boundary_alone() {
     let mirror = manufactured(&model, |split| split, grid(SIDE).concat(), u.clone());
     let cloud = manufactured(&model, |split| split.with_interior(inside.clone()).unwrap(), jittered, u.clone());
     for [known, unknown] in [mirror, cloud] {
-        for options in
-            [tight(Method::Cg, Start::Zero), tight(Method::Newton, Start::Zero), tight(Method::Newton, Start::Affine)]
-        {
+        for options in [
+            tight(Method::Auto, Start::Affine),
+            tight(Method::Cg, Start::Zero),
+            tight(Method::Newton, Start::Zero),
+            tight(Method::Newton, Start::Affine),
+        ] {
             assert!(problem(&model, &known).solve(0, Layer::Data, &options).unwrap().error.unwrap() < 1e-8);
             let solution = problem(&model, &unknown).solve(0, Layer::Solution, &options).unwrap();
             assert!(solution.error.is_none() && solution.outcome.residual <= 1e-10, "{:?}", solution.outcome);
@@ -68,7 +71,7 @@ fn a_periodic_solve_finds_the_field_with_no_mean() {
 fn an_unconverged_solve_is_never_an_answer() {
     let (scratch, law) = (Scratch::new(), Law::fibrous(0.26));
     let split = Split::new(2, grid(SIDE).concat(), stretches(2), None).unwrap();
-    for method in [Method::Cg, Method::Newton] {
+    for method in [Method::Auto, Method::Cg, Method::Newton] {
         let mut options = tight(method, Start::Affine);
         options.max_iterations = 2;
         let solution = problem(&law.model(), &split).solve(0, Layer::Data, &options).unwrap();

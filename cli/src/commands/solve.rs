@@ -53,7 +53,7 @@ pub fn run<T: Real>(device: &Device, args: &Args) -> Result<()> {
     let written = if summary.unconverged < samples { "they are written as NaN" } else { "nothing is written" };
     ensure!(
         summary.unconverged == 0,
-        "{} of {samples} samples did not converge, so {written}; raise --max-iter, try --solver cg, or lower the load",
+        "{} of {samples} samples did not converge, so {written}; raise --max-iter, try another --solver, or lower the load",
         summary.unconverged
     );
     Ok(())

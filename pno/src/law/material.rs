@@ -1,7 +1,7 @@
 //! The two rounds of message passing: bonds to dilatations, and force states to forces.
 
-use super::Operator;
 use super::bond_law::{BondLaw, Weights};
+use super::{Form, Operator};
 use pno_engine::{Real, Tape, Tensor};
 use std::sync::Arc;
 
@@ -9,12 +9,14 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub(crate) struct Material<T> {
     pub operator: Arc<Operator<T>>,
+    pub form: Form,
     law: BondLaw<T>,
 }
 
 impl<T: Real> Material<T> {
     pub fn new(tape: &Tape<T>, operator: &Arc<Operator<T>>, weights: &Weights<T>) -> Self {
-        Self { operator: operator.clone(), law: BondLaw::new(tape, &operator.classes, operator.bonds.class(), weights) }
+        let law = BondLaw::new(tape, &operator.classes, operator.bonds.class(), weights);
+        Self { operator: operator.clone(), form: weights.form, law }
     }
 
     /// `θ / s` on the felt nodes, and `t / c` on the loaded bonds.

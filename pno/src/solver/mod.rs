@@ -7,12 +7,15 @@ mod system;
 
 pub(crate) use system::{Continuation, System};
 
-use crate::Result;
 use crate::error::usage;
+use crate::{Form, Result};
 use pno_engine::{Real, Tape, Tensor};
 
 crate::choice::choice! {
     Method {
+        /// Conjugate gradients for the stiffness form and Newton's method for the others. If that stalls or takes half
+/// the iterations, Newton's method starts again and applies the load in steps.
+        Auto,
         /// Polak-Ribière conjugate gradients with one secant step, as in the paper.
         Cg,
         /// Newton's method with a matrix-free Krylov solver. Conjugate gradients take over where it stalls.
@@ -44,7 +47,7 @@ pub struct SolveOptions {
 
 impl Default for SolveOptions {
     fn default() -> Self {
-        Self { method: Method::Newton, start: Start::Affine, tolerance: 1e-5, max_iterations: 2000 }
+        Self { method: Method::Auto, start: Start::Affine, tolerance: 1e-5, max_iterations: 2000 }
     }
 }
 
@@ -112,10 +115,19 @@ pub(crate) fn solve<T: Real>(
     let state = cg::State::at(start.clone(), system.residual(&tape, start));
     let first = norm(&state.residual)?;
     let goal = Goal { first, enough: (options.tolerance * first).max(system.rounding_floor(start, &state.residual)?) };
-    match options.method {
-        Method::Cg => {
-            cg::iterate(&tape, system, state, goal, options.max_iterations).map(|(state, outcome)| (state.x, outcome))
-        }
-        Method::Newton => newton::solve(system, state, goal, options.max_iterations),
+    let (most, first_half) = (options.max_iterations, options.max_iterations.div_ceil(2));
+    let by_cg = |most| cg::iterate(&tape, system, state.clone(), goal, most).map(|(state, outcome)| (state.x, outcome));
+    let (x, outcome) = match options.method {
+        Method::Cg => return by_cg(most),
+        Method::Newton => return newton::solve(system, state, goal, most, usize::MAX),
+        // Newton's method stalls on this form's steep stiffening, and descent can leave another form's trained range.
+        Method::Auto if system.material.form == Form::Stiffness => by_cg(first_half)?,
+        Method::Auto => newton::solve(system, state, goal, first_half, 2)?,
+    };
+    if outcome.status == Status::Converged {
+        return Ok((x, outcome));
     }
+    let (x, stepped) = newton::solve_in_steps(system, start, goal, most - outcome.iterations)?;
+    let last = if stepped.status == Status::Converged { stepped } else { outcome };
+    Ok((x, Outcome { iterations: outcome.iterations + stepped.iterations, ..last }))
 }

@@ -100,7 +100,7 @@ struct Solves {
     /// The first guess of each training solve [default: affine]
     #[arg(long, value_parser = choice::<Start>())]
     start: Option<Start>,
-    /// The most iterations of a training solve [default: 500, or 50 unrolled]
+    /// The most iterations of a training solve [default: 600, or 50 unrolled]
     #[arg(long, value_name = "N")]
     max_iter: Option<usize>,
     /// Its residual to reach, relative to the first [default: 1e-4, or 1e-3 unrolled]

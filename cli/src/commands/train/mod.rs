@@ -107,8 +107,7 @@ type Score<'a> = &'a dyn Fn(&Model, &Split) -> Result<String>;
 pub fn errors<T: Real>(trainer: &Trainer<T>, device: &Device, data: &DataSet, solve: bool) -> String {
     let loaded = trainer.settings().adjoint.is_none();
     let displacement = |model: &Model, split: &Split| -> Result<String> {
-        let mut options = SolveOptions::default();
-        options.max_iterations = 500;
+        let options = SolveOptions::default();
         Ok(Solved::new(&Problem::<T>::new(device, model, split)?, split, None, &options)?.summary().error_words())
     };
     let force = |model: &Model, split: &Split| -> Result<String> {
