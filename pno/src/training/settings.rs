@@ -40,12 +40,14 @@ pub(super) struct Workload {
 
 /// Bond evaluations by 64-wide networks that a default run may take, which is a few minutes on two cores.
 const EFFORT: f64 = 1.5e9;
+/// With loads, validation gains little after this many samples have been seen.
+const ENOUGH_SAMPLES: usize = 40_000;
 /// Roughly how many evaluations one solve and its adjoint cost.
 const SOLVE_COST: f64 = 50.0;
 
 fn solvers(options: &TrainOptions, paper: bool) -> Result<(Adjoint, SolveOptions, SolveOptions)> {
     let adjoint = options.adjoint.unwrap_or(if paper { Adjoint::Unrolled } else { Adjoint::Implicit });
-    let cold = SolveOptions { tolerance: 1e-4, max_iterations: 500, ..SolveOptions::default() };
+    let cold = SolveOptions { tolerance: 1e-4, max_iterations: 600, ..SolveOptions::default() };
     let papers = SolveOptions { method: Method::Cg, start: Start::Nearby, tolerance: 1e-3, max_iterations: 15 };
     let usual = match adjoint {
         Adjoint::Implicit => cold,
@@ -106,8 +108,8 @@ impl Settings {
         let width = (sigma[0] + sigma[1]) as f64 / 128.0;
         let epoch_cost =
             (workload.samples * workload.bonds) as f64 * width.max(1.0) * if loaded { 1.0 } else { SOLVE_COST };
-        let epochs =
-            options.epochs.unwrap_or(((EFFORT / epoch_cost) as usize).clamp(5, if loaded { 400 } else { 100 }));
+        let most = if loaded { (ENOUGH_SAMPLES / workload.samples).clamp(200, 1000) } else { 100 };
+        let epochs = options.epochs.unwrap_or(((EFFORT / epoch_cost) as usize).clamp(5, most));
         let batch = options.batch.unwrap_or(if paper || !loaded { 1 } else { 4 }).min(workload.samples);
         let usual_rate = if optimiser == Optimiser::Soap { 1e-2 } else { 3e-3 };
         let rate = options.rate.unwrap_or(usual_rate / width.max(1.0).sqrt());

@@ -7,6 +7,8 @@ use nalgebra::DMatrix;
 use pno_engine::{AdamMoments, AdamStep, Device, Index, Real, Tape, Tensor, Widths};
 
 const BETAS: [f64; 2] = [0.95, 0.99];
+/// It smooths a law where data are sparse, which is where solves would otherwise meet instabilities.
+const WEIGHT_DECAY: f64 = 0.01;
 /// Updates between two eigendecompositions.
 const REFRESH: u64 = 40;
 /// A longer side of a layer is left unrotated, as its products would cost more than the step.
@@ -130,7 +132,13 @@ impl<T: Real> Soap<T> {
             changes.push(layer.step(&tape.slice(rows, &gradient, start..end), number, rate)?);
             start = end;
         }
-        *weights = tape.add(weights, &tape.gather(&self.to_parameters, &tape.join(1, &Vec::from_iter(&changes))));
+
+        *weights = tape.combine(
+            1.0 - rate * WEIGHT_DECAY,
+            weights,
+            1.0,
+            &tape.gather(&self.to_parameters, &tape.join(1, &Vec::from_iter(&changes))),
+        );
 
         Ok(())
     }
