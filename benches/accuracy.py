@@ -1,0 +1,141 @@
+"""Train and score every example with the defaults, and print the tables of docs/accuracy.md and docs/baselines.md."""
+
+import argparse
+import csv
+import json
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parents[1]
+Json = dict[str, Any]
+
+
+@dataclass
+class Study:
+    data: Path
+    flags: str
+    seeds: int
+    splits: list[str]
+    runs: list[Json] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return f"{self.data.name} {self.flags}".strip()
+
+
+class Runner:
+    def __init__(self, binary: Path, out: Path) -> None:
+        self.binary, self.out = binary, out
+
+    def pno(self, *words: object) -> str:
+        result = subprocess.run([self.binary, *map(str, words), "--threads", "1"], capture_output=True, text=True)
+        if result.returncode:
+            sys.exit(result.stderr)
+        return result.stdout
+
+    def folder(self, study: Study, seed: int) -> Path:
+        return self.out / f"{study.name.replace(' ', '')}-{seed}"
+
+    def train(self, study: Study, seed: int) -> None:
+        folder, began = self.folder(study, seed), time.monotonic()
+        self.pno("train", study.data, "--out", folder, "--overwrite", "--seed", seed, *study.flags.split())
+        with (folder / "history.csv").open() as history:
+            skipped = sum(int(epoch["skipped"]) for epoch in csv.DictReader(history))
+        run: Json = {"seed": seed, "seconds": time.monotonic() - began, "skipped": skipped}
+        for split in study.splits:
+            run[split] = json.loads(self.pno("eval", folder, study.data / split, "--json"))
+        (folder / "scores.json").write_text(json.dumps(run))
+        study.runs.append(run)
+        print(f"{study.name}, seed {seed}: {run['seconds']:.0f} s", file=sys.stderr)
+
+    def compare(self, study: Study) -> Json:
+        return json.loads(self.pno("compare", study.data, "--model", self.folder(study, 0), "--json"))
+
+
+def table(header: list[str], rows: Iterable[list[object]]) -> str:
+    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in [header, ["---"] * len(header), *rows])
+
+
+def percent(fraction: float | None) -> str:
+    return "-" if fraction is None else f"{100 * fraction:.2f}%"
+
+
+def medians(study: Study, split: str) -> list[object]:
+    scores = [run[split] for run in sorted(study.runs, key=lambda run: run["seed"])]
+    loaded = scores[0]["force_error_kind"] == "relative"
+    force = statistics.median(score["force_error"] for score in scores) if loaded else None
+    errors = [score["displacement_error"] for score in scores]
+    displacement = statistics.median(error for error in errors if error is not None) if any(errors) else None
+    failed = f"{sum(score['unconverged'] for score in scores)} of {sum(score['samples'] for score in scores)}"
+    return [study.name, split, percent(force), percent(displacement), ", ".join(map(percent, errors)), failed]
+
+
+def effort(study: Study) -> list[object]:
+    return [study.name, f"{max(run['seconds'] for run in study.runs):.0f}", sum(run["skipped"] for run in study.runs)]
+
+
+def baselines(study: Study, result: Json) -> str:
+    errors = ("force_error", "displacement_error", "edge_only_error")
+    rows = [
+        [row["split"], row["law"], *(percent(row[key]) for key in errors), row["unconverged"]] for row in result["rows"]
+    ]
+    angles = ", ".join(f"{law} {values['angle']:.1f}" for law, values in result["parameters"].items())
+    header = ["Split", "Law", "Force", "Displacement", "From edges only", "Unconverged"]
+    return f"{study.name}\n\n{table(header, rows)}\nFibre angles in degrees: {angles or 'none'}\n"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--also", type=Path, nargs="*", default=[], help="more data sets without loads, with a test split"
+    )
+    parser.add_argument("--jobs", type=int, default=2, help="runs at a time, of one thread each")
+    parser.add_argument("--pno", type=Path, help="a binary to use in place of a fresh build")
+    parser.add_argument("--out", type=Path, default=ROOT / "target/accuracy")
+    args = parser.parse_args()
+    if not args.pno:
+        subprocess.run(["cargo", "build", "--release"], cwd=ROOT, check=True)
+    runner = Runner(args.pno or ROOT / "target/release/pno", args.out)
+
+    hgo, graphene, tissue = (ROOT / "data" / name for name in ("hgo", "graphene", "tissue-synthetic"))
+    examples = [
+        Study(hgo, "", 3, ["test", "test-disk", "test-fine"]),
+        Study(graphene, "--horizon 20.5 --isotropic", 3, ["train", "valid", "test-disk"]),
+        Study(tissue, "", 5, ["test"]),
+    ]
+    studies = [
+        examples[0],
+        Study(hgo, "--quadrature plain", 1, ["test-fine"]),
+        *(Study(hgo, f"--horizon {spacings}dx", 3, ["test"]) for spacings in (4, 5)),
+        examples[1],
+        Study(graphene, "", 3, ["train", "valid", "test-disk"]),
+        examples[2],
+        *(Study(data, "", 5, ["test"]) for data in args.also),
+        *(Study(data, "--epochs 0", 1, ["test"]) for data in (tissue, *args.also)),
+    ]
+    with ThreadPoolExecutor(args.jobs) as pool:
+        list(
+            pool.map(
+                lambda job: runner.train(*job), [(study, seed) for study in studies for seed in range(study.seeds)]
+            )
+        )
+        comparisons = list(pool.map(runner.compare, examples))
+    header = ["Run", "Split", "Force", "Displacement", "By seed", "Unconverged"]
+    parts = [
+        table(header, (medians(study, split) for study in studies for split in study.splits)),
+        table(["Run", "Longest, s", "Skipped samples"], map(effort, studies)),
+        *map(baselines, examples, comparisons),
+    ]
+    (args.out / "tables.md").write_text("\n".join(parts))
+    print("\n".join(parts))
+
+
+if __name__ == "__main__":
+    main()
