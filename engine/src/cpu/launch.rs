@@ -1,10 +1,10 @@
 //! Running the shared kernels on CPU threads. Each result is computed by one thread in one order.
 
-use super::Cpu;
 use super::lanes::Lanes;
 use super::simd::Job;
+use super::{Cpu, team};
 use pno_kernels::{Each, Float, Sum};
-use rayon::prelude::*;
+
 use std::ops::Range;
 
 /// The least work, in cycles, that is worth handing to another thread.
@@ -20,7 +20,7 @@ fn split(samples: usize, items: usize, cost: usize, work: &(dyn Fn(usize, Range<
         return (0..samples).for_each(|sample| work(sample, 0..items));
     }
     let pieces = tasks.next_multiple_of(2).div_ceil(samples).min(items);
-    (0..samples * pieces).into_par_iter().for_each(|task| work(task / pieces, share(items, pieces, task % pieces)));
+    team::map(0..samples * pieces, |task| work(task / pieces, share(items, pieces, task % pieces)));
 }
 
 /// Piece `index` of `0..len` cut into `pieces` nearly equal ones.

@@ -6,6 +6,7 @@ mod launch;
 pub mod mlp;
 mod peak;
 mod simd;
+mod team;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 

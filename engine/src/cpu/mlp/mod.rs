@@ -24,6 +24,8 @@ use crate::{Error, Real, Tensor};
 
 /// Hidden layers are padded to a multiple of this many neurons, which is also a word of an active set.
 const PANEL: usize = 64;
+/// About how many weights a thread takes at a time when they are only copied or added.
+const TASK_VALUES: usize = 32_768;
 
 pub(crate) enum Saved<T> {
     /// For each tile and second-layer neuron, the elements on which it is active.

@@ -1,9 +1,10 @@
 //! Copies of a network's weights in the layouts that kernels read, made once per set of weights.
 
-use super::PANEL;
+use super::{PANEL, TASK_VALUES};
+use crate::cpu::team;
 use crate::memory::Buffer;
 use crate::{Error, Network, Real};
-use rayon::prelude::*;
+
 use std::sync::OnceLock;
 
 /// A row-major matrix whose rows are padded with zeros to whole panels.
@@ -61,10 +62,12 @@ impl<T: Real> Network<T> {
         // The extra cache line keeps a column's elements out of one cache set.
         let stride = columns.next_multiple_of(PANEL) + 16;
         let mut values = Buffer::try_new(self.parameters.device(), rows * stride)?;
-        let bands = values.host_mut().par_chunks_mut(BAND * stride).with_min_len(32_768 / (BAND * stride) + 1);
-        bands.enumerate().for_each(|(band, values)| {
-            values.chunks_mut(stride).for_each(|row| row[columns..].fill(T::ZERO));
-            fill(band * BAND, values, stride);
+        let bands = TASK_VALUES.div_ceil(BAND * stride);
+        team::map(values.host_mut().chunks_mut(bands * BAND * stride).enumerate(), |(task, values)| {
+            for (values, band) in values.chunks_mut(BAND * stride).zip(task * bands..) {
+                values.chunks_mut(stride).for_each(|row| row[columns..].fill(T::ZERO));
+                fill(band * BAND, values, stride);
+            }
         });
         Ok(cell.get_or_init(|| Padded { values, stride }))
     }

@@ -1,14 +1,14 @@
 //! The sums that a backward pass collects, and their assembly into gradients.
 
-use super::PANEL;
-use crate::cpu::Simd;
+use super::{PANEL, TASK_VALUES};
 use crate::cpu::lanes::Lanes;
 use crate::cpu::launch::share;
 use crate::cpu::simd::Job;
+use crate::cpu::{Simd, team};
 use crate::memory::Buffer;
 use crate::ops::mlp::Call;
 use crate::{Error, Real, Tensor};
-use rayon::prelude::*;
+
 use std::ops::Range;
 
 /// All that a backward pass collects. `M` is there only if the weights' gradient is wanted.
@@ -60,12 +60,12 @@ impl<T: Real> Outer<T> {
         let panels = widths.first.div_ceil(PANEL);
         let parts =
             (call.elements() / 8192).clamp(8_usize.div_ceil(panels), 64_usize.div_ceil(panels)).min(units).max(1);
-        let pieces = (0..parts * panels).into_par_iter().map(|piece| {
+        let pieces = team::try_map(0..parts * panels, |piece| {
             let mut values = zeros(call, widths.second * PANEL)?;
             add(piece % panels * PANEL, share(units, parts, piece / panels), values.host_mut())?;
             Ok(values)
         });
-        pieces.collect::<Result<_, _>>().map(Self)
+        pieces.map(Self)
     }
 }
 
@@ -120,13 +120,19 @@ pub(super) fn to_parameters<T: Real>(
     gradient[widths.bias(2).start] = total;
     let (to_second, rest) = gradient[widths.weight(1).start..].split_at_mut(widths.weight(1).len());
     let (to_bias, to_last) = rest.split_at_mut(widths.second);
-    let rows = to_second.par_chunks_mut(widths.first).zip(to_bias).zip(to_last).enumerate();
-    rows.with_min_len(32_768 / (outer.0.len() * PANEL) + 1).for_each(|(neuron, ((to_row, to_bias), to_last))| {
-        let (weights, last) = (&network.weight(1)[neuron * widths.first..][..widths.first], network.weight(2)[neuron]);
-        // SAFETY: a `Cpu` holds only a path that the machine has.
-        let weighted = unsafe { simd.run(SecondLayerRow { outer, neuron, weights, last, to_row }) };
-        *to_bias = last * active[neuron];
-        *to_last = weighted + network.bias(1)[neuron] * active[neuron];
+    let count = TASK_VALUES.div_ceil(outer.0.len() * PANEL);
+    let tasks =
+        to_second.chunks_mut(count * widths.first).zip(to_bias.chunks_mut(count)).zip(to_last.chunks_mut(count));
+    team::map(tasks.enumerate(), |(task, ((to_rows, to_bias), to_last))| {
+        for (row, to_row) in to_rows.chunks_mut(widths.first).enumerate() {
+            let neuron = task * count + row;
+            let (weights, last) =
+                (&network.weight(1)[neuron * widths.first..][..widths.first], network.weight(2)[neuron]);
+            // SAFETY: a `Cpu` holds only a path that the machine has.
+            let weighted = unsafe { simd.run(SecondLayerRow { outer, neuron, weights, last, to_row }) };
+            to_bias[row] = last * active[neuron];
+            to_last[row] = weighted + network.bias(1)[neuron] * active[neuron];
+        }
     });
     Ok(tensor)
 }

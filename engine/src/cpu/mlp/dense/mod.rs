@@ -9,13 +9,12 @@ mod output;
 mod product;
 
 use super::sums::{Collected, Outer};
-use crate::cpu::Simd;
 use crate::cpu::launch::share;
+use crate::cpu::{Simd, team};
 use crate::memory::Buffer;
 use crate::ops::mlp::Call;
 use crate::{Error, Real};
 use pno_kernels::Out;
-use rayon::prelude::*;
 
 /// Elements per tile: a multiple of every strip width, and few enough for a `u128` of bits.
 const TILE: usize = 96;
@@ -25,18 +24,13 @@ const FEW: usize = 512;
 pub(super) fn forward<T: Real>(simd: Simd, call: &Call<T>, out: &mut [T], keep: bool) -> Result<Buffer<u128>, Error> {
     let second = call.network.widths.second;
     let mut active = Buffer::try_new(call.device(), if keep { out.len().div_ceil(TILE) * second } else { 0 })?;
-    let run = |tile: usize, out: &mut [T], active: &mut [u128]| {
+
+    let mut words = active.host_mut().chunks_mut(second);
+    let tiles = out.chunks_mut(TILE).enumerate().map(|(tile, out)| (tile, out, words.next().unwrap_or_default()));
+    team::try_map(tiles, |(tile, out, active)| {
         // SAFETY: a `Cpu` holds only a path that the machine has; `active` is empty or has a word per neuron.
         unsafe { simd.run(output::Tile { call, start: tile * TILE, out, active }) }
-    };
-    let tiles = out.par_chunks_mut(TILE).enumerate();
-    if keep {
-        tiles
-            .zip(active.host_mut().par_chunks_mut(second))
-            .try_for_each(|((tile, out), active)| run(tile, out, active))?;
-    } else {
-        tiles.try_for_each(|(tile, out)| run(tile, out, &mut []))?;
-    }
+    })?;
     Ok(active)
 }
 
@@ -51,14 +45,11 @@ pub(super) fn backward<T: Real>(
     let tiles = gradient.len().div_ceil(TILE);
     let (first, tasks) = (call.network.first()?, tiles.div_ceil(4).min(128));
     let transposed = (gradient.len() >= FEW).then(|| call.network.second_transposed()).transpose()?;
-    let sums = || {
-        let sums = (0..tasks).into_par_iter().map(|task| {
-            let tiles = share(tiles, tasks, task);
-            // SAFETY: as in `forward`; tasks write the input gradients of different tiles.
-            unsafe { simd.run(inputs::Tiles { call, tiles, active, gradient, to_inputs, transposed }) }
-        });
-        sums.collect::<Result<Vec<_>, _>>()
-    };
+    let sums = team::try_map(0..tasks, |task| {
+        let tiles = share(tiles, tasks, task);
+        // SAFETY: as in `forward`; tasks write the input gradients of different tiles.
+        unsafe { simd.run(inputs::Tiles { call, tiles, active, gradient, to_inputs, transposed }) }
+    })?;
     let outer = || {
         Outer::collect(call, tiles, |column, tiles, out| {
             // SAFETY: as in `forward`; `out` is a panel of `M`.
@@ -66,6 +57,5 @@ pub(super) fn backward<T: Real>(
             Ok(())
         })
     };
-    let (sums, outer) = rayon::join(sums, || weights.then(outer).transpose());
-    Ok((sums?, outer?))
+    Ok((sums, weights.then(outer).transpose()?))
 }

@@ -10,13 +10,13 @@ mod output;
 mod switches;
 
 use super::sums::{Collected, Outer};
-use crate::cpu::Simd;
 use crate::cpu::launch::share;
+use crate::cpu::{Simd, team};
 use crate::memory::Buffer;
 use crate::ops::mlp::Call;
 use crate::{Error, Real};
 use pno_kernels::Out;
-use rayon::prelude::*;
+
 use switches::Switches;
 
 /// The most elements that are ordered together. More would shorten the path, but fall out of the cache.
@@ -66,18 +66,17 @@ pub(super) fn forward<T: Real, const D: usize>(
     let network = &call.network;
     let (first, transposed, last) = (network.first()?, network.second_transposed()?, network.last()?);
     let metric = order::metric::<T, D>(call, first);
-    let legs = segments(call).into_par_iter().map(|segment| {
+    let legs = team::try_map(segments(call).into_iter(), |segment| {
         // SAFETY: a `Cpu` holds only a path that the machine has.
         let path = unsafe { simd.run(order::Path::<T, D> { call, segment: &segment, metric }) }?;
         let (path, legs) = (path.host(), path.len.div_ceil(LEG));
-        let legs = (0..legs).into_par_iter().map(|leg| {
+        team::try_map(0..legs, |leg| {
             let (class, elements) = (segment.class, &path[share(path.len(), legs, leg)]);
             // SAFETY: as above, and each element belongs to one leg, so no two tasks write one output.
             unsafe { simd.run(output::Walk::<T, D> { call, first, transposed, last, class, elements, out, keep }) }
-        });
-        legs.filter_map(Result::transpose).collect::<Result<Vec<_>, _>>()
+        })
     });
-    Ok(legs.collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
+    Ok(legs?.into_iter().flatten().flatten().collect())
 }
 
 pub(super) fn backward<T: Real, const D: usize>(
@@ -89,11 +88,11 @@ pub(super) fn backward<T: Real, const D: usize>(
     weights: bool,
 ) -> Result<Collected<T>, Error> {
     let (first, second) = (call.network.first()?, call.network.second()?);
-    let walked = legs.par_iter().map(|leg| {
+    let walked = team::try_map(legs.iter(), |leg| {
         // SAFETY: as in `forward`.
         unsafe { simd.run(inputs::Walk::<T, D> { call, first, second, leg, gradient, to_inputs }) }
     });
-    let (sums, runs): (Vec<_>, Vec<_>) = walked.collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
+    let (sums, runs): (Vec<_>, Vec<_>) = walked?.into_iter().unzip();
     let outer = weights.then(|| {
         Outer::collect(call, legs.len(), |column, share, out| {
             for (leg, runs) in legs[share.clone()].iter().zip(&runs[share]) {
