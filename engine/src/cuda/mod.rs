@@ -43,6 +43,7 @@ fn checked<R>(call: &'static str, result: CudaResult<R>) -> Result<R, Error> {
 
 impl Cuda {
     pub fn new() -> Result<Self, Error> {
+        checked("cuInit", cust::init(cust::CudaFlags::empty()))?;
         let version = checked("cuDriverGetVersion", cust::CudaApiVersion::get())?;
         if version.major() < OLDEST_DRIVER {
             let found =
@@ -51,7 +52,7 @@ impl Cuda {
                 "{found} and pno needs {OLDEST_DRIVER}.0; update the driver, or use --device cpu"
             )));
         }
-        checked("cuInit", cust::init(cust::CudaFlags::empty()))?;
+
         let device = checked("cuDeviceGet", cust::device::Device::get_device(0))?;
         let name = checked("cuDeviceGetName", device.name())?;
         if checked("cuDeviceGetAttribute", device.get_attribute(DeviceAttribute::ComputeCapabilityMajor))? < OLDEST_GPU
