@@ -76,6 +76,21 @@ fn every_layout_in_every_encoding_gives_the_same_split() {
 }
 
 #[test]
+fn millimetres_are_never_paired_with_pixels() {
+    let swapped = |frame| {
+        export(1, frame).replacen(
+            r#""X",  "Y",  "Z",  "U",  "V",  "W", "sigma",  "x",  "y",  "u",  "v""#,
+            "x,y,z,u,v,w,SIGMA,X,Y,a,b",
+            1,
+        )
+    };
+    let scratch = folder(|frame| swapped(frame).into());
+    let split = Split::import(&scratch.path("frames"), &TableOptions::default()).unwrap();
+    assert_true_to_the_field(&split, POINTS - 1);
+    assert!(split.notes()[0].contains("1 rows were marked as lost"));
+}
+
+#[test]
 fn resampling_fills_a_lost_point_exactly_in_an_affine_field() {
     let (scratch, mut options) = (folder(|frame| export(1, frame).into()), TableOptions::default());
     options.resample = Some(Horizon::Spacings(1.0));
@@ -100,6 +115,7 @@ fn a_spoilt_frame_is_named() {
         (whole.replacen("5,5;", "5.5;", 1), "decimal mark"),
         (whole.replacen("5,5;", "five;", 1), "not a plain number"),
         (whole.replace("X-displacement [mm]", "X-displacement [µm]"), "different units"),
+        (whole.replacen("5,5;", "#DIV/0!;", 1), "not a plain number"),
         (String::new(), "lacks their header"),
     ] {
         let scratch = folder(|frame| if frame == 2 { spoilt.clone() } else { export(3, frame) }.into());

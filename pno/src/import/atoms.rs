@@ -49,9 +49,12 @@ fn from_arrays(path: &Path, options: &CoarseGraining) -> Result<Atoms> {
 
 /// The named columns, which must exist, or else the usual ones if they do.
 fn columns(snapshot: &Snapshot, named: &[String], usual: [&str; 3]) -> Result<Option<Vec<Point>>> {
-    if named.is_empty() {
-        return Ok(snapshot.vectors(&usual).or_else(|| snapshot.vectors(&usual[..2])));
-    }
+    let present = usual.iter().rposition(|name| snapshot.columns.iter().any(|column| column == name));
+    let named = match (named, present) {
+        ([], None) => return Ok(None),
+        ([], Some(last)) => &Vec::from_iter(usual[..=last.max(1)].iter().map(|name| name.to_string())),
+        _ => named,
+    };
     let missing =
         || format!("it lacks one of the columns {}; name some of {}", named.join(" "), snapshot.columns.join(" "));
     snapshot.vectors(named).map(Some).ok_or_else(|| Error::input(&snapshot.path, missing()))

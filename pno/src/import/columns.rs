@@ -59,24 +59,27 @@ pub fn name_and_unit(heading: &str) -> (&str, Option<&str>) {
     }
 }
 
-/// Case is ignored only if that leaves one reading, for VIC's `X` in millimetres stands beside `x` in pixels.
-fn find(header: &[String], name: &str) -> Option<usize> {
-    let only = |matches: &dyn Fn(&str) -> bool| match (0..header.len())
-        .filter(|&at| matches(&header[at]))
-        .collect::<Vec<_>>()[..]
-    {
-        [at] => Some(at),
-        _ => None,
+fn find(header: &[String], name: &str, any_case: bool) -> Option<usize> {
+    let only = |matches: &dyn Fn(&str) -> bool| {
+        let mut found = (0..header.len()).filter(|&at| matches(&header[at]));
+        found.next().filter(|_| found.next().is_none())
     };
     only(&|heading| heading == name)
         .or_else(|| only(&|heading| name_and_unit(heading).0 == name))
-        .or_else(|| only(&|heading| name_and_unit(heading).0.eq_ignore_ascii_case(name)))
+        .or_else(|| only(&|heading| any_case && name_and_unit(heading).0.eq_ignore_ascii_case(name)))
+}
+
+/// Case is ignored only if it tells none of these columns apart, for VIC's `X` in millimetres stands beside `x` in pixels.
+fn find_all(header: &[String], names: &[&str]) -> Option<Vec<usize>> {
+    let spellings = |name| header.iter().filter(|heading| name_and_unit(heading).0.eq_ignore_ascii_case(name)).count();
+    let any_case = names.iter().all(|&name| spellings(name) < 2);
+    names.iter().map(|name| find(header, name, any_case)).collect()
 }
 
 impl Columns {
     pub fn find(header: &[String], options: &TableOptions) -> Option<Self> {
-        let all = |names: &[&str]| names.iter().map(|name| find(header, name)).collect::<Option<Vec<_>>>();
-        let flags = FAILURE_FLAGS.iter().filter_map(|name| find(header, name)).collect();
+        let all = |names: &[&str]| find_all(header, names);
+        let flags = FAILURE_FLAGS.iter().filter_map(|name| find(header, name, true)).collect();
         if !options.position.is_empty() {
             let [position, displacement] = [&options.position, &options.displacement]
                 .map(|names| all(&names.iter().map(|name| name.trim()).collect::<Vec<_>>()));

@@ -131,9 +131,10 @@ impl Split {
             None,
         )?;
         split.notes.push(format!(
-            "read {} frames with {layout} columns, and {} points that some frame tracked",
+            "read {} frames with {layout} columns and {} tracked points; {} rows were marked as lost",
             frames.len(),
-            points.len()
+            points.len(),
+            frames.iter().map(|(_, table)| table.listed - table.rows.len()).sum::<usize>()
         ));
         split.notes.extend(
             others.first().map(|path| format!("passed over {} other files, such as {}", others.len(), path.display())),

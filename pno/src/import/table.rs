@@ -24,6 +24,8 @@ pub struct Table {
     pub dims: usize,
     /// The points that were not lost.
     pub rows: Vec<Row>,
+    /// The rows that were read, lost ones included.
+    pub listed: usize,
 }
 
 fn cells(line: &str, delimiter: char) -> Vec<String> {
@@ -93,17 +95,22 @@ pub fn read(path: &Path, options: &TableOptions) -> Result<Option<Table>> {
     );
 
     let width = header.iter().rposition(|heading| !heading.is_empty()).map_or(0, |last| last + 1);
-    let (mut numbers, mut rows, mut first) = (Numbers { path, mark: None }, Vec::new(), true);
+    let (mut numbers, mut rows, mut listed) = (Numbers { path, mark: None }, Vec::new(), 0);
     for (text, line) in lines {
         let cells = cells(text, delimiter);
-        let blank = cells.iter().all(String::is_empty)
-            || text.trim_start().starts_with(['#', '%', '*']) && !text.starts_with("#N/A");
-        let is_units_row =
-            || first && cells.iter().all(|cell| !cell.contains(|c: char| c.is_ascii_digit()) || cell.starts_with('['));
+        let is_comment = |cell: &String| {
+            let is_spreadsheet_error = cell == "#N/A" || cell.ends_with(['!', '?']) && !cell.contains(' ');
+            cell.starts_with(['#', '%', '*']) && !is_spreadsheet_error
+        };
+        let blank = cells.iter().all(String::is_empty) || is_comment(&cells[0]);
+        let is_units_row = || {
+            listed == 0
+                && cells.iter().all(|cell| !cell.contains(|c: char| c.is_ascii_digit()) || cell.starts_with('['))
+        };
         if blank || is_units_row() {
             continue;
         }
-        first = false;
+        listed += 1;
         let fits = cells.get(width..).is_some_and(|extra| extra.iter().all(String::is_empty));
         require!(
             fits,
@@ -123,5 +130,5 @@ pub fn read(path: &Path, options: &TableOptions) -> Result<Option<Table>> {
             rows.push(Row { key, position, displacement });
         }
     }
-    Ok(Some(Table { layout: columns.layout, dims: columns.position.len(), rows }))
+    Ok(Some(Table { layout: columns.layout, dims: columns.position.len(), rows, listed }))
 }

@@ -11,6 +11,7 @@ use rand::seq::SliceRandom;
 
 /// One line of a run's history. Errors are relative: of the force in Case I, and of the displacement in Case II.
 #[derive(Clone, Debug, PartialEq, serde::Deserialize, serde::Serialize)]
+#[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Epoch {
     /// Zero is the state before training.
