@@ -48,7 +48,7 @@ impl Split {
             |sample| self.load(sample).map(|b| body.as_ref().map_or_else(|_| b.to_vec(), |body| body.on_free(b, 1.0)));
         let loaded = (0..self.samples()).filter_map(loads).flatten().any(|x| x != 0.0);
         let describe = |body: &Body| {
-            // Measured: the program, three copies of the data, the bond lists, and the tape of one batch.
+            // A rough fit to runs: the program and the polish, three copies of the data, the bond lists, and the tape of one batch.
             let tape = if loaded { 4 * self.samples().min(4) } else { 6 } * 50 * body.topology.loaded;
             BodySummary {
                 boundary: body.kind,
@@ -60,7 +60,10 @@ impl Split {
                     body,
                     (0..self.samples()).map(|sample| body.displacement(self.displacement(sample))),
                 ),
-                training_bytes: (12 << 20) + 48 * self.u.len() + 220 * body.topology.pairs.len() + tape,
+                training_bytes: (if loaded { 24 << 20 } else { 14 << 20 })
+                    + 48 * self.u.len()
+                    + 220 * body.topology.pairs.len()
+                    + tape,
             }
         };
         let is_lost = |node: &usize| {

@@ -110,7 +110,15 @@ impl Settings {
             (workload.samples * workload.bonds) as f64 * width.max(1.0) * if loaded { 1.0 } else { SOLVE_COST };
         let most = if loaded { (ENOUGH_SAMPLES / workload.samples).clamp(200, 1000) } else { 100 };
         let epochs = options.epochs.unwrap_or(((EFFORT / epoch_cost) as usize).clamp(5, most));
-        let batch = options.batch.unwrap_or(if paper || !loaded { 1 } else { 4 }).min(workload.samples);
+        // Wide networks keep long lists of switches for each sample.
+        let usual_batch = if paper || !loaded {
+            1
+        } else if width > 2.0 {
+            2
+        } else {
+            4
+        };
+        let batch = options.batch.unwrap_or(usual_batch).min(workload.samples);
         let usual_rate = if optimiser == Optimiser::Soap { 1e-2 } else { 3e-3 };
         let rate = options.rate.unwrap_or(usual_rate / width.max(1.0).sqrt());
         // A linear form gains most from the polish after its last epoch.

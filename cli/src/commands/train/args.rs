@@ -68,7 +68,7 @@ struct Schedule {
     /// Passes over the training data [default: by the data's size]
     #[arg(long, value_name = "N")]
     epochs: Option<usize>,
-    /// Samples per step [default: 4 with loads, 1 without]
+    /// Samples per step [default: 4 with loads, or 2 for wide networks; 1 without]
     #[arg(long, value_name = "N")]
     batch: Option<usize>,
     /// The peak learning rate [default: 1e-2, or 3e-3 for adam; less for wide networks]
