@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 /// The metadata key of a CRC-32 of the arrays' bytes. Files from other writers need not have it.
 const CHECKSUM: &str = "crc32";
 
-#[derive(Default)]
+/// A file that was read.
 pub struct Tensors {
     pub path: PathBuf,
     pub metadata: BTreeMap<String, String>,
@@ -51,10 +51,6 @@ impl Tensors {
         Ok(Self { path: path.into(), metadata, arrays })
     }
 
-    pub fn insert(&mut self, name: String, shape: Vec<usize>, values: &[f64]) {
-        self.arrays.insert(name, Array { path: PathBuf::new(), shape, values: values.into() });
-    }
-
     pub fn take(&mut self, name: &str) -> Result<Array> {
         let array = self.arrays.remove(name);
         let array = array
@@ -81,21 +77,37 @@ impl Tensors {
             )),
         }
     }
+}
 
-    /// Writes `f32` if that loses nothing. Equal contents give equal bytes.
-    pub fn write(&self, path: &Path) -> Result<()> {
-        let single = self.arrays.values().flat_map(|array| &array.values).all(|&x| f64::from(x as f32) == x);
-        let encode = |array: &Array| match single {
-            true => array.values.iter().flat_map(|&x| (x as f32).to_le_bytes()).collect::<Vec<_>>(),
-            false => array.values.iter().flat_map(|x| x.to_le_bytes()).collect(),
+/// A file being put together. Arrays are encoded as they come, which keeps a checkpoint's memory low.
+pub struct Draft {
+    /// Whether values are rounded to `f32`.
+    single: bool,
+    metadata: BTreeMap<String, String>,
+    arrays: BTreeMap<String, (Vec<usize>, Vec<u8>)>,
+}
+
+impl Draft {
+    pub fn new(single: bool, metadata: BTreeMap<String, String>) -> Self {
+        Self { single, metadata, arrays: BTreeMap::new() }
+    }
+
+    pub fn insert(&mut self, name: String, shape: Vec<usize>, values: &[f64]) {
+        let bytes = match self.single {
+            true => values.iter().flat_map(|&x| (x as f32).to_le_bytes()).collect(),
+            false => values.iter().flat_map(|x| x.to_le_bytes()).collect(),
         };
-        let data: Vec<_> = self.arrays.values().map(encode).collect();
-        let crc = (CHECKSUM.into(), checksum(data.iter().map(Vec::as_slice)));
-        let views = self.arrays.iter().zip(&data).map(|((name, array), data)| {
-            let view = TensorView::new(if single { Dtype::F32 } else { Dtype::F64 }, array.shape.clone(), data);
+        self.arrays.insert(name, (shape, bytes));
+    }
+
+    /// Equal contents give equal bytes.
+    pub fn write(self, path: &Path) -> Result<()> {
+        let crc = (CHECKSUM.into(), checksum(self.arrays.values().map(|(_, bytes)| &bytes[..])));
+        let views = self.arrays.iter().map(|(name, (shape, bytes))| {
+            let view = TensorView::new(if self.single { Dtype::F32 } else { Dtype::F64 }, shape.clone(), bytes);
             (name, view.expect("an array's values fill its shape"))
         });
-        let bytes = safetensors::serialize(views, Some(self.metadata.clone().into_iter().chain([crc]).collect()));
+        let bytes = safetensors::serialize(views, Some(self.metadata.into_iter().chain([crc]).collect()));
         let mut bytes = bytes.map_err(|cause| Error::input(path, format!("it cannot be encoded: {cause}")))?;
         sort_header(&mut bytes);
         file::write(path, &bytes)

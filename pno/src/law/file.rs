@@ -2,7 +2,7 @@
 
 use super::{Model, Net, Scales};
 use crate::error::{is_positive, require};
-use crate::formats::tensors::Tensors;
+use crate::formats::tensors::{Draft, Tensors};
 use crate::{Error, Form, Result, limits};
 use pno_engine::Widths;
 use std::path::Path;
@@ -12,7 +12,7 @@ fn name(net: &str, layer: usize, part: &str) -> String {
 }
 
 impl Net {
-    pub(crate) fn store(&self, file: &mut Tensors, net: &str) {
+    fn store(&self, file: &mut Draft, net: &str) {
         for layer in 0..3 {
             let (outputs, inputs) = self.widths.layer(layer);
             file.insert(name(net, layer, "weight"), vec![outputs, inputs], &self.parameters[self.widths.weight(layer)]);
@@ -117,7 +117,8 @@ impl Model {
             ("spacing", self.stencil.as_ref().map(|spacing| format!("{spacing:?}"))),
         ];
         let metadata = entries.into_iter().filter_map(|(key, value)| Some((key.into(), value?))).collect();
-        let mut file = Tensors { metadata, ..Tensors::default() };
+        let fits_f32 = self.omega.parameters.iter().chain(&self.sigma.parameters).all(|&x| f64::from(x as f32) == x);
+        let mut file = Draft::new(fits_f32, metadata);
         self.omega.store(&mut file, "omega");
         self.sigma.store(&mut file, "sigma");
         file.write(path)

@@ -3,9 +3,10 @@
 use super::trainer::Progress;
 use super::{Settings, Trainer};
 use crate::error::require;
-use crate::formats::tensors::Tensors;
+use crate::formats::tensors::{Draft, Tensors};
 use crate::{Error, Result};
 use pno_engine::{Real, Tensor};
+use std::collections::BTreeMap;
 use std::path::Path;
 
 const VERSION_KEY: &str = "pno_checkpoint";
@@ -24,9 +25,9 @@ fn json<V: serde::de::DeserializeOwned>(file: &Tensors, key: &str) -> Result<V> 
     value.ok_or_else(|| Error::input(&file.path, format!("its {key} entry is damaged; start afresh with --overwrite")))
 }
 
-fn text_checksum(file: &Tensors) -> u32 {
+fn text_checksum(metadata: &BTreeMap<String, String>) -> u32 {
     crc32fast::hash(
-        ["identity", "progress"].map(|key| file.metadata.get(key).map_or("", String::as_str)).concat().as_bytes(),
+        ["identity", "progress"].map(|key| metadata.get(key).map_or("", String::as_str)).concat().as_bytes(),
     )
 }
 
@@ -57,9 +58,9 @@ impl<T: Real> Trainer<T> {
     pub(super) fn save_checkpoint(&mut self, path: &Path) -> Result<()> {
         let progress = serde_json::to_string(&self.progress).expect("plain fields always serialise");
         let metadata = [(VERSION_KEY, "1".into()), ("identity", self.identity().to_string()), ("progress", progress)];
-        let mut file =
-            Tensors { metadata: metadata.map(|(key, value)| (key.into(), value)).into(), ..Tensors::default() };
-        file.metadata.insert("text_crc32".into(), text_checksum(&file).to_string());
+        let mut metadata = BTreeMap::from(metadata.map(|(key, value)| (key.into(), value)));
+        metadata.insert("text_crc32".into(), text_checksum(&metadata).to_string());
+        let mut file = Draft::new(size_of::<T>() == size_of::<f32>(), metadata);
         for (name, tensor) in self.tensors() {
             file.insert(name, vec![tensor.rows(), tensor.columns()], &tensor.to_f64()?);
         }
@@ -73,7 +74,7 @@ impl<T: Real> Trainer<T> {
         let mut file = Tensors::read(path)?;
         file.require_version(VERSION_KEY, "checkpoint")?;
         require!(
-            json::<u32>(&file, "text_crc32")? == text_checksum(&file),
+            json::<u32>(&file, "text_crc32")? == text_checksum(&file.metadata),
             path,
             "its metadata are damaged; start afresh with --overwrite"
         );
