@@ -109,7 +109,7 @@ fn a_failed_solve_is_counted_and_never_reaches_the_weights() {
     let rigid = vec![0.25; 2 * SIDE * SIDE];
     let split = Split::new(2, grid(SIDE).concat(), [stretches(2), rigid].concat(), None).unwrap();
     let mut options = small();
-    (options.max_iterations, options.epochs) = (Some(1), Some(1));
+    (options.adjoint, options.max_iterations, options.epochs) = (Some(pno::Adjoint::Implicit), Some(1), Some(1));
     let mut trainer = Trainer::<f32>::new(&Device::cpu(), &DataSet::new(split.clone(), split), &options).unwrap();
     assert_eq!(trainer.step(&[0, 1], 0.1).unwrap(), None);
     assert_eq!(&trainer.model().unwrap(), trainer.first_model());

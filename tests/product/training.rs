@@ -85,6 +85,15 @@ fn a_seed_gives_the_same_bytes_at_any_thread_count() {
 }
 
 #[test]
+fn a_solve_that_is_cut_short_is_unrolled() {
+    let (data, mut options) = (DataSet::divide(&sheet(7, 3, false), 0), small());
+    for (most, adjoint) in [(15, pno::Adjoint::Unrolled), (300, pno::Adjoint::Implicit)] {
+        options.max_iterations = Some(most);
+        assert_eq!(Trainer::<f32>::new(&Device::cpu(), &data, &options).unwrap().settings().adjoint, Some(adjoint));
+    }
+}
+
+#[test]
 fn a_narrow_strip_gets_a_horizon_that_fits() {
     let points: Vec<_> = (0..120).map(|node| [f64::from(node / 6), f64::from(node % 6)]).collect();
     let strip =

@@ -46,7 +46,9 @@ const ENOUGH_SAMPLES: usize = 40_000;
 const SOLVE_COST: f64 = 50.0;
 
 fn solvers(options: &TrainOptions, paper: bool) -> Result<(Adjoint, SolveOptions, SolveOptions)> {
-    let adjoint = options.adjoint.unwrap_or(if paper { Adjoint::Unrolled } else { Adjoint::Implicit });
+    // The implicit gradient exists only at convergence, which such limits rule out.
+    let cut_short = options.max_iterations.is_some_and(|most| most < 100) || options.tolerance == Some(0.0);
+    let adjoint = options.adjoint.unwrap_or(if paper || cut_short { Adjoint::Unrolled } else { Adjoint::Implicit });
     let cold = SolveOptions { tolerance: 1e-4, max_iterations: 600, ..SolveOptions::default() };
     let papers = SolveOptions { method: Method::Cg, start: Start::Nearby, tolerance: 1e-3, max_iterations: 15 };
     let usual = match adjoint {

@@ -94,7 +94,7 @@ struct Schedule {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Without loads (Case II)")]
 struct Solves {
-    /// How the gradient passes through a solve [default: implicit]
+    /// How the gradient passes through a solve [default: implicit, or unrolled if --max-iter is below 100 or --tol is 0]
     #[arg(long, value_parser = choice::<Adjoint>())]
     adjoint: Option<Adjoint>,
     /// The first guess of each training solve [default: affine]
