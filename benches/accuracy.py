@@ -60,7 +60,8 @@ class Runner:
 
 
 def table(header: list[str], rows: Iterable[list[object]]) -> str:
-    return "".join(f"| {' | '.join(map(str, row))} |\n" for row in [header, ["---"] * len(header), *rows])
+    lines = [header, ["---"] * len(header), *([str(cell) for cell in row] for row in rows)]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
 def percent(fraction: float | None) -> str:

@@ -43,9 +43,11 @@ class Contest:
 
     def train(self, epochs: int) -> None:
         fresh, out = self.export("fresh"), self.scratch / "run"
-        flags = ("--recipe", "paper", "--init", fresh / "model.safetensors", "--lr", 1e-3, "--epochs", epochs)
+        flags = ("--init", fresh / "model.safetensors", "--lr", 1e-3, "--epochs", epochs)
         command = (self.args.pno, "train", fresh / "data", "--out", out, *flags)
-        subprocess.run([str(word) for word in command], check=True, capture_output=True)
+        log = subprocess.run([str(word) for word in command], check=True, capture_output=True, text=True).stderr
+        if "kept epoch 0 " in log:
+            sys.exit(f"{self.workload}: training kept the first weights; raise --trained")
         self.weights = ["--init", out]
 
     def agree(self, result: Json, loss: float, gradient: float) -> None:
