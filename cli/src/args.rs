@@ -174,7 +174,7 @@ pub struct Solving {
     /// The nonlinear solver [default: auto]
     #[arg(long, value_parser = choice::<Method>())]
     solver: Option<Method>,
-    /// The first guess [default: affine]
+    /// The first guess [default: smooth]
     #[arg(long, value_parser = choice::<Start>())]
     start: Option<Start>,
     /// The most iterations for a sample [default: 2000]

@@ -43,6 +43,7 @@ fn each_method_finds_a_manufactured_field_from_the_boundary_alone() {
     let cloud = manufactured(&model, |split| split.with_interior(inside.clone()).unwrap(), jittered, u.clone());
     for [known, unknown] in [mirror, cloud] {
         for options in [
+            tight(Method::Auto, Start::Smooth),
             tight(Method::Auto, Start::Affine),
             tight(Method::Cg, Start::Zero),
             tight(Method::Newton, Start::Zero),
@@ -63,7 +64,7 @@ fn a_periodic_solve_finds_the_field_with_no_mean() {
         grid(SIDE).iter().flat_map(|[x, y]| [0.01 * (turn * y).sin(), 0.01 * (turn * (x + y)).cos()]).collect();
     let periodic = |split: Split| split.with_boundary(Boundary::Periodic, Some(vec![1.0; 2]));
     let [_, unknown] = manufactured(&model, periodic, grid(SIDE).concat(), u.clone());
-    let solution = problem(&model, &unknown).solve(0, Layer::Solution, &tight(Method::Newton, Start::Affine)).unwrap();
+    let solution = problem(&model, &unknown).solve(0, Layer::Solution, &tight(Method::Newton, Start::Smooth)).unwrap();
     assert_close(&solution.displacement.unwrap(), &u, 1e-7, "periodic");
 }
 
@@ -126,7 +127,7 @@ fn a_known_law_is_recovered_from_its_displacements() {
     let u: Vec<_> = (0..20).flat_map(|sample| solve(sample).unwrap().displacement.unwrap()).collect();
     let part = |samples: std::ops::Range<usize>| edges.with_displacement(&u).unwrap().select(&Vec::from_iter(samples));
     let (data, test, mut options) = (DataSet::new(part(0..14), part(14..17)), part(17..20), small());
-    (options.epochs, options.sigma) = (Some(40), Some([16, 16]));
+    options.sigma = Some([16, 16]);
     let laws =
         [Model::untrained(&data.train, &options).unwrap(), pno::train::<f32>(&Device::cpu(), &data, &options).unwrap()];
 

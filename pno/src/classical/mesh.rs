@@ -93,7 +93,7 @@ impl Mesh {
                     .collect();
                 cells.iter().for_each(|cell| add_to_free(&mut load, cell, &(on_cell(&on_sites, cell) * mass)));
             }
-            Sample { u_norm: norm(&u[..2 * free]), affine: body.affine_guess(&u), u, load }
+            Sample { u_norm: norm(&u[..2 * free]), affine: body.affine_guess(&u)[..2 * free].into(), u, load }
         };
         let samples: Vec<_> = (0..split.samples()).map(sample).filter(|sample| sample.u_norm > 0.0).collect();
         require!(

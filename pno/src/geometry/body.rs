@@ -148,7 +148,7 @@ impl Body {
             .collect()
     }
 
-    /// The affine field that best fits `u` on the split's prescribed nodes, on the free sites.
+    /// The affine field that best fits `u` on the split's prescribed nodes, on all sites.
     pub fn affine_guess(&self, u: &[f64]) -> Vec<f64> {
         let (dims, mut moments, mut products) = (self.dims(), Matrix4::zeros(), Matrix4x3::zeros());
         let basis = |site: &Site| (Vector3::from(site.position) / self.horizon).push(1.0);
@@ -161,10 +161,7 @@ impl Body {
         // The ridge settles the axes that the problem lacks, and gives zero where nothing is prescribed.
         let ridge = Matrix4::from_diagonal(&moments.diagonal().map(|moment| 1e-12 * (1.0 + moment)));
         let map = (moments + ridge).cholesky().map_or(Matrix4x3::zeros(), |factor| factor.solve(&products));
-        self.sites[..self.free()]
-            .iter()
-            .flat_map(|site| (0..dims).map(move |axis| map.column(axis).dot(&basis(site))))
-            .collect()
+        self.sites.iter().flat_map(|site| (0..dims).map(move |axis| map.column(axis).dot(&basis(site)))).collect()
     }
 
     /// A field of the split on the free sites, divided by `unit`.

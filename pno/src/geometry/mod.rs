@@ -10,6 +10,7 @@ mod nodes;
 
 pub(crate) use body::{Body, Reach};
 pub use boundary::Boundary;
+pub(crate) use boundary::Role;
 pub(crate) use cells::Cells;
 pub use horizon::Horizon;
 pub(crate) use nodes::Nodes;

@@ -4,10 +4,10 @@ use super::Errors;
 use crate::error::require;
 use crate::geometry::Body;
 use crate::law::{Material, Operator};
-use crate::solver::{Continuation, System};
+use crate::solver::{Continuation, Membrane, System};
 use crate::{Model, Result, Split, Start};
 use pno_engine::{Device, Real, Tape, Tensor};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub(crate) struct Sample<T> {
     /// On the free sites, and on the others.
@@ -16,7 +16,7 @@ pub(crate) struct Sample<T> {
     pub load: Tensor<T>,
     pub u_norm: f64,
     pub load_norm: f64,
-    /// The affine field that best fits the prescribed nodes, on the free sites.
+    /// The affine field that best fits the prescribed nodes, on all sites.
     affine: Tensor<T>,
 }
 
@@ -25,6 +25,7 @@ pub(crate) struct Samples<T> {
     pub operator: Arc<Operator<T>>,
     pub force_unit: f64,
     pub items: Vec<Sample<T>>,
+    membrane: OnceLock<Membrane<T>>,
 }
 
 fn norm(values: &[f64]) -> f64 {
@@ -54,7 +55,7 @@ impl<T: Real> Samples<T> {
             Ok(Sample { free, prescribed, load, u_norm, load_norm, affine })
         };
         let items = (0..split.samples()).map(sample).collect::<Result<_>>()?;
-        Ok(Self { operator: Operator::new(device, model, &body), force_unit, items, body })
+        Ok(Self { operator: Operator::new(device, model, &body), force_unit, items, body, membrane: OnceLock::new() })
     }
 
     pub fn is_loaded(&self) -> bool {
@@ -104,15 +105,27 @@ impl<T: Real> Samples<T> {
 
     pub fn start(&self, index: usize, start: Start) -> Result<Tensor<T>> {
         let sample = &self.items[index];
-        if start == Start::Zero {
-            return Ok(sample.free.device().filled(1, sample.free.columns(), 0.0));
+        let (device, free) = (sample.free.device(), sample.free.columns());
+        let affine = || Tape::off().slice(1, &sample.affine, 0..free);
+        Ok(match start {
+            Start::Zero => device.filled(1, free, 0.0),
+            Start::Affine => affine(),
+            Start::Smooth => {
+                let membrane = self.membrane.get_or_init(|| Membrane::new(device, &self.body));
+                membrane.guess(&sample.affine, &sample.prescribed)?
+            }
+            Start::Nearby => self.nearest(index)?.map_or_else(affine, |other| other.free.clone()),
+        })
+    }
+
+    /// The other sample whose prescribed nodes are most alike.
+    fn nearest(&self, index: usize) -> Result<Option<&Sample<T>>> {
+        let mut nearest = (f64::INFINITY, None);
+        for (_, other) in self.items.iter().enumerate().filter(|&(other, _)| other != index) {
+            let distance = crate::solver::norm(&Tape::off().sub(&other.prescribed, &self.items[index].prescribed))?;
+            nearest = if distance < nearest.0 { (distance, Some(other)) } else { nearest };
         }
-        let mut nearest = (f64::INFINITY, &sample.affine);
-        for (_, other) in self.items.iter().enumerate().filter(|&(other, _)| start == Start::Nearby && other != index) {
-            let distance = crate::solver::norm(&Tape::off().sub(&other.prescribed, &sample.prescribed))?;
-            nearest = if distance < nearest.0 { (distance, &other.free) } else { nearest };
-        }
-        Ok(nearest.1.clone())
+        Ok(nearest.1)
     }
 
     /// `‖x - u‖ / ‖u‖` over the free nodes.

@@ -2,9 +2,11 @@
 
 pub(crate) mod cg;
 pub(crate) mod krylov;
+mod membrane;
 mod newton;
 mod system;
 
+pub(crate) use membrane::Membrane;
 pub(crate) use system::{Continuation, System};
 
 use crate::error::usage;
@@ -14,7 +16,7 @@ use pno_engine::{Real, Tape, Tensor};
 crate::choice::choice! {
     Method {
         /// Conjugate gradients for the stiffness form and Newton's method for the others. If that stalls or takes half
-/// the iterations, Newton's method starts again and applies the load in steps.
+        /// the iterations, Newton's method starts again and applies the load in steps.
         Auto,
         /// Polak-Ribière conjugate gradients with one secant step, as in the paper.
         Cg,
@@ -29,6 +31,8 @@ crate::choice::choice! {
         Zero,
         /// The affine field that best fits the prescribed nodes.
         Affine,
+        /// That affine field, bent smoothly to meet the prescribed nodes.
+        Smooth,
         /// The data of the sample whose prescribed nodes are most alike. It is for training only.
         Nearby,
     }
@@ -47,7 +51,7 @@ pub struct SolveOptions {
 
 impl Default for SolveOptions {
     fn default() -> Self {
-        Self { method: Method::Auto, start: Start::Affine, tolerance: 1e-5, max_iterations: 2000 }
+        Self { method: Method::Auto, start: Start::Smooth, tolerance: 1e-5, max_iterations: 2000 }
     }
 }
 

@@ -41,7 +41,7 @@ pub(super) struct Workload {
 /// Bond evaluations by 64-wide networks that a default run may take, which is a few minutes on two cores.
 const EFFORT: f64 = 1.5e9;
 /// With loads, validation gains little after this many samples have been seen.
-const ENOUGH_SAMPLES: usize = 40_000;
+const ENOUGH_SAMPLES: usize = 80_000;
 /// Roughly how many evaluations one solve and its adjoint cost.
 const SOLVE_COST: f64 = 50.0;
 
@@ -49,7 +49,7 @@ fn solvers(options: &TrainOptions, paper: bool) -> Result<(Adjoint, SolveOptions
     // The implicit gradient exists only at convergence, which such limits rule out.
     let cut_short = options.max_iterations.is_some_and(|most| most < 100) || options.tolerance == Some(0.0);
     let adjoint = options.adjoint.unwrap_or(if paper || cut_short { Adjoint::Unrolled } else { Adjoint::Implicit });
-    let cold = SolveOptions { tolerance: 1e-4, max_iterations: 600, ..SolveOptions::default() };
+    let cold = SolveOptions { method: Method::Auto, start: Start::Affine, tolerance: 1e-4, max_iterations: 600 };
     let papers = SolveOptions { method: Method::Cg, start: Start::Nearby, tolerance: 1e-3, max_iterations: 15 };
     let usual = match adjoint {
         Adjoint::Implicit => cold,
@@ -141,7 +141,6 @@ impl Settings {
             } else {
                 0
             },
-
             batch,
             rate,
             constant_rate: options.constant_rate,
