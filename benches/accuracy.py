@@ -1,4 +1,4 @@
-"""Train and score every example with the defaults, and print the tables of docs/accuracy.md and docs/baselines.md."""
+"""Train and score every example with the defaults, and print the tables of docs/accuracy.md."""
 
 import argparse
 import csv

@@ -6,6 +6,7 @@ mod atoms;
 mod commands;
 mod damage;
 mod dic;
+mod forms;
 #[cfg(unix)]
 mod interruption;
 mod laws;

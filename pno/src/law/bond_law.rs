@@ -24,6 +24,7 @@ pub(crate) struct Classes<T> {
     inputs: Vec<Tensor<T>>,
     pub length: Tensor<T>,
     window: Tensor<T>,
+    strain_scale: f64,
 }
 
 /// The kernel that our own forms start from. Short bonds resolve short waves, and feel a mirrored layer least.
@@ -49,6 +50,7 @@ impl<T: Real> Classes<T> {
             inputs,
             length,
             window: device.rounded(1, &row(&|vector| window(norm(vector)))),
+            strain_scale: model.scales.strain,
         }
     }
 }
@@ -58,7 +60,7 @@ impl<T: Real> Classes<T> {
 enum Formula<T> {
     Direct,
     TimesExtension,
-    Elastic { kernel: Tensor<T>, rest: Tensor<T> },
+    Elastic { kernel: Tensor<T>, per_length: Tensor<T>, rest: Tensor<T>, strain_scale: f64 },
     Linear { by_strain: Tensor<T>, by_dilatation: Tensor<T> },
     Stiffness { kernel: Tensor<T>, by_dilatation: Tensor<T> },
 }
@@ -78,6 +80,19 @@ pub(crate) struct BondLaw<T> {
 /// `exp(2ⁿ asinh(x / 2))` after `n` squarings: like an exponential near zero, but a power far from it, so it cannot overflow.
 fn growth<T: Real>(tape: &Tape<T>, x: &Tensor<T>, squarings: usize) -> Tensor<T> {
     (0..squarings).fold(tape.positive(&tape.affine(0.5, x, 0.0)), |y, _| tape.mul(&y, &y))
+}
+
+/// A strain `x` in units of `scale`, as about `(λ - 1 / λ) / 2` of its stretch `λ`, but finite for an inverted bond.
+///
+/// A ReLU network continues linearly beyond its data. In this measure that is a rising resistance to being crushed.
+fn steepened<T: Real>(tape: &Tape<T>, x: &Tensor<T>, scale: f64) -> Tensor<T> {
+    tape.mul(x, &tape.affine(0.5, &tape.positive(&tape.affine(-scale, x, 0.0)), 0.5))
+}
+
+/// Grows with the strains, so that a law which stiffens at the end of its data goes on stiffening.
+fn gain<T: Real>(tape: &Tape<T>, dilatation: &Tensor<T>, stretch: &Tensor<T>) -> Tensor<T> {
+    let square = tape.add(&tape.mul(dilatation, dilatation), &tape.mul(stretch, stretch));
+    tape.sqrt(&tape.affine(0.03, &square, 1.0))
 }
 
 impl<T: Real> BondLaw<T> {
@@ -109,7 +124,12 @@ impl<T: Real> BondLaw<T> {
         let formula = match form {
             Form::Direct => Formula::Direct,
             Form::TimesExtension => Formula::TimesExtension,
-            Form::Elastic => Formula::Elastic { kernel: by_bond(&influence), rest: by_bond(&sigma_at(0.0, 0.0)) },
+            Form::Elastic => Formula::Elastic {
+                kernel: by_bond(&tape.mul(&influence, length)),
+                per_length: by_bond(&tape.div(&device.filled(1, 1, 1.0), length)),
+                rest: by_bond(&sigma_at(0.0, 0.0)),
+                strain_scale: classes.strain_scale,
+            },
             Form::Linear => {
                 let slope = |dilatation: f64, strain: f64| {
                     tape.combine(0.5, &sigma_at(dilatation, strain), -0.5, &sigma_at(-dilatation, -strain))
@@ -126,18 +146,26 @@ impl<T: Real> BondLaw<T> {
 
     /// `t / c` from each bond's `θ / s` and `ε`.
     pub fn state(&self, tape: &Tape<T>, dilatation: &Tensor<T>, strain: &Tensor<T>) -> Tensor<T> {
-        let inputs =
-            [Input::ByClass(&self.label), Input::Each(dilatation), Input::Each(strain), Input::ByClass(&self.length)];
-        let sigma = || tape.mlp(&self.sigma, &inputs, Some(&self.class));
+        let sigma = |dilatation: &Tensor<T>, strain: &Tensor<T>| {
+            let [label, length] = [&self.label, &self.length].map(Input::ByClass);
+            tape.mlp(&self.sigma, &[label, Input::Each(dilatation), Input::Each(strain), length], Some(&self.class))
+        };
         match &self.formula {
-            Formula::Direct => sigma(),
-            Formula::TimesExtension => tape.mul(&sigma(), strain),
-            Formula::Elastic { kernel, rest } => tape.mul(kernel, &tape.add(strain, &tape.sub(&sigma(), rest))),
+            Formula::Direct => sigma(dilatation, strain),
+            Formula::TimesExtension => tape.mul(&sigma(dilatation, strain), strain),
+            Formula::Elastic { kernel, per_length, rest, strain_scale } => {
+                // Bonds of all lengths have the same stretch under a uniform strain, so they share what `sigma` learns.
+                let stretch = tape.mul(strain, per_length);
+                let [by_volume, by_length] = [dilatation, &stretch].map(|x| steepened(tape, x, *strain_scale));
+                let learned = tape.sub(&sigma(&by_volume, &tape.affine(0.5, &by_length, 0.0)), rest);
+                let learned = tape.mul(&gain(tape, dilatation, &stretch), &learned);
+                tape.mul(kernel, &tape.combine(1.0, &by_length, 2.0, &learned))
+            }
             Formula::Linear { by_strain, by_dilatation } => {
                 tape.add(&tape.mul(by_strain, strain), &tape.mul(by_dilatation, dilatation))
             }
             Formula::Stiffness { kernel, by_dilatation } => tape.add(
-                &tape.mul(&tape.mul(kernel, &growth(tape, &sigma(), 1)), strain),
+                &tape.mul(&tape.mul(kernel, &growth(tape, &sigma(dilatation, strain), 1)), strain),
                 &tape.mul(by_dilatation, dilatation),
             ),
         }

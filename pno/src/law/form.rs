@@ -5,9 +5,9 @@ crate::choice::choice! {
         Direct,
         /// `t = c σ ε`: the paper's Case II.
         TimesExtension,
-        /// `t = c ω (ε + σ - σ at rest)`: any law that is free of stress at rest.
+        /// A spring plus `σ` less its value at rest: any law that is free of stress at rest.
         Elastic,
-        /// The elastic form with `σ` replaced by its secant plane through the state of rest.
+        /// A spring plus the secant plane of `σ` through the state of rest.
         Linear,
         /// `t = c ω (μ ε + κ |ξ| θ)`, where `σ` gives a secant stiffness `μ` that is always positive.
         Stiffness,
