@@ -1,7 +1,7 @@
 //! Solves, their outcomes, and learning from them.
 
 use crate::laws::Law;
-use crate::support::{Scratch, assert_close, distance, grid, problem, sheet, small};
+use crate::support::{Scratch, assert_close, distance, fixture, grid, problem, root, sheet, small};
 use pno::{Boundary, DataSet, Device, Layer, Method, Model, SolveOptions, Split, Start, Status, Trainer};
 
 const SIDE: usize = 9;
@@ -89,6 +89,16 @@ fn an_unconverged_solve_is_never_an_answer() {
     let scores = scratch.json("eval law.safetensors data --max-iter 2 --json");
     assert!(scores["displacement_error"].is_null() && scores["unconverged"] == 2, "{scores}");
     assert_eq!(scores["force_error_kind"], "absolute-rms");
+}
+
+/// The fixture is `pno train data/hgo --epochs 60`. On this sample Newton's method crawls, even in load steps.
+#[test]
+fn the_default_solver_converges_near_a_loss_of_stability() {
+    let model = Model::load(&fixture("short-run.safetensors")).unwrap();
+    let split = Split::read(&root().join("data/hgo/test"), &Default::default()).unwrap().select(&[6]);
+    let solution = problem(&model, &split).solve(0, Layer::Data, &SolveOptions::default()).unwrap();
+    assert_eq!(solution.outcome.status, Status::Converged);
+    assert!(solution.error.unwrap() < 0.1);
 }
 
 /// `t = -ε`, so that every direction has negative curvature.

@@ -16,7 +16,7 @@ use pno_engine::{Real, Tape, Tensor};
 crate::choice::choice! {
     Method {
         /// Conjugate gradients for the stiffness form and Newton's method for the others. If that stalls or takes half
-        /// the iterations, Newton's method starts again and applies the load in steps.
+        /// the iterations, Newton's method starts again and applies the load in steps. Conjugate gradients come last.
         Auto,
         /// Polak-Ribière conjugate gradients with one secant step, as in the paper.
         Cg,
@@ -120,18 +120,23 @@ pub(crate) fn solve<T: Real>(
     let first = norm(&state.residual)?;
     let goal = Goal { first, enough: (options.tolerance * first).max(system.rounding_floor(start, &state.residual)?) };
     let (most, first_half) = (options.max_iterations, options.max_iterations.div_ceil(2));
-    let by_cg = |most| cg::iterate(&tape, system, state.clone(), goal, most).map(|(state, outcome)| (state.x, outcome));
-    let (x, outcome) = match options.method {
-        Method::Cg => return by_cg(most),
+    let by_cg = |from, most| cg::iterate(&tape, system, from, goal, most).map(|(state, outcome)| (state.x, outcome));
+    let (stalled, direct) = match options.method {
+        Method::Cg => return by_cg(state, most),
         Method::Newton => return newton::solve(system, state, goal, most, usize::MAX),
         // Newton's method stalls on this form's steep stiffening, and descent can leave another form's trained range.
-        Method::Auto if system.material.form == Form::Stiffness => by_cg(first_half)?,
+        Method::Auto if system.material.form == Form::Stiffness => by_cg(state, first_half)?,
         Method::Auto => newton::solve(system, state, goal, first_half, 2)?,
     };
-    if outcome.status == Status::Converged {
-        return Ok((x, outcome));
+    if direct.status == Status::Converged {
+        return Ok((stalled, direct));
     }
-    let (x, stepped) = newton::solve_in_steps(system, start, goal, most - outcome.iterations)?;
-    let last = if stepped.status == Status::Converged { stepped } else { outcome };
-    Ok((x, Outcome { iterations: outcome.iterations + stepped.iterations, ..last }))
+    let (x, stepped) = newton::solve_in_steps(system, start, goal, most - most / 8 - direct.iterations)?;
+    let spent = direct.iterations + stepped.iterations;
+    if stepped.status == Status::Converged {
+        return Ok((x, Outcome { iterations: spent, ..stepped }));
+    }
+    // Near a loss of stability Newton's method crawls, where descent slides on to an equilibrium.
+    let (x, last) = by_cg(cg::State::at(stalled.clone(), system.residual(&tape, &stalled)), most - spent)?;
+    Ok((x, Outcome { iterations: spent + last.iterations, ..last }))
 }
