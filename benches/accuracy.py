@@ -113,10 +113,11 @@ def main() -> None:
     ]
     studies = [
         examples[0],
+        Study(hgo, "--stability 0", 3, ["test", "test-disk", "test-fine"]),
         Study(hgo, "--quadrature plain", 1, ["test-fine"]),
-        *(Study(hgo, f"--horizon {spacings}dx", 3, ["test"]) for spacings in (4, 5)),
+        *(Study(hgo, f"--horizon {spacings}dx", 1, ["test"]) for spacings in (4, 5)),
         examples[1],
-        Study(graphene, "", 3, ["train", "valid", "test-disk"]),
+        Study(graphene, "", 1, ["train", "valid", "test-disk"]),
         examples[2],
         *(Study(data, "", 5, ["test"]) for data in args.also),
         *(Study(data, "--epochs 0", 1, ["test"]) for data in (tissue, *args.also)),

@@ -38,6 +38,8 @@ fn bad_usage_exits_with_two() {
         ("train data --out x --sigma 0,4", "--sigma"),
         ("train data --out x --form cubic", "times-extension"),
         ("train data --out x --lr 0", "--lr"),
+        ("train data --out x --stability nan", "--stability"),
+        ("train data --out x --stability 1 --form linear", "--stability"),
         ("train data --out x --batch 0", "--batch"),
         ("train data --out x --adjoint implicit", "loads"),
         ("train data --out x --init run --sigma 9,9", "--init"),

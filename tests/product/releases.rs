@@ -13,6 +13,7 @@ fn split() -> Split {
 pub fn trainer() -> Trainer<f32> {
     let mut options = small();
     (options.epochs, options.batch, options.rate) = (Some(8), Some(2), Some(0.01));
+    options.stability = Some(0.0);
     Trainer::new(&Device::cpu(), &DataSet::new(split(), split()), &options).unwrap()
 }
 

@@ -25,6 +25,19 @@ fn hgo_is_learned_and_comes_out_stiffer_along_y() {
 }
 
 #[test]
+fn the_budget_that_a_refusal_names_lasts_through_both_stages() {
+    let scratch = Scratch::new();
+    sheet(41, 3, true).write(&scratch.path("data")).unwrap();
+    let line = "train data --epochs 4 --batch 1 --omega 6,6 --sigma 8,8 --optimiser adam --overwrite --out";
+    let refusal = scratch.command(&format!("{line} tight --memory-budget 1KiB")).output().unwrap().stderr;
+    let refusal = String::from_utf8(refusal).unwrap();
+    let needed = refusal.split_whitespace().skip_while(|&word| word != "--memory-budget").nth(1).unwrap();
+    scratch.ok(&format!("{line} tight --memory-budget {needed}"));
+    scratch.ok(&format!("{line} free"));
+    assert!(scratch.read("tight/model.safetensors") == scratch.read("free/model.safetensors"));
+}
+
+#[test]
 fn the_polish_fits_graphene_after_one_epoch() {
     let (mut data, mut options) = (simulated("graphene"), TrainOptions::default());
     (data.train, options.form, options.epochs) =

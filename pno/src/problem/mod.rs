@@ -5,7 +5,7 @@ mod samples;
 mod solve;
 
 pub use response::Response;
-pub(crate) use samples::Samples;
+pub(crate) use samples::{Sample, Samples};
 pub use solve::{Layer, Solution};
 
 use crate::geometry::{Body, Nodes, Reach};

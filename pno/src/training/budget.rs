@@ -1,8 +1,8 @@
 //! Fitting a training step into a memory budget before training starts.
 
+use super::setup::Setup;
 use super::{Adjoint, Settings, gradient};
 use crate::law::Weights;
-use crate::problem::Samples;
 use crate::{Error, Result, SolveOptions};
 use pno_engine::Real;
 
@@ -10,17 +10,16 @@ use pno_engine::Real;
 const HEADROOM: f64 = 1.25;
 
 /// Measures short trial steps, and returns how many solver iterations must share one stored state, if any must.
-pub(super) fn plan<T: Real>(
-    samples: &Samples<T>,
-    weights: &Weights<T>,
-    settings: &Settings,
-    budget: usize,
-) -> Result<Option<usize>> {
-    let device = weights.nets[0].device();
+pub(super) fn plan<T: Real>(setup: &Setup<T>, weights: &Weights<T>, budget: usize) -> Result<Option<usize>> {
+    let (samples, settings, device) = (&setup.train, &setup.settings, weights.nets[0].device());
     let peak_of = |settings: &Settings| {
         device.reset_peak();
         let (resident, batch) = (device.bytes_in_use(), Vec::from_iter(0..settings.batch));
-        gradient::estimate(samples, weights, &batch, settings, None)?;
+        for form in [weights.form].into_iter().chain((settings.form != weights.form).then_some(settings.form)) {
+            let weights = Weights { form, nets: weights.nets.clone() };
+            let _held = gradient::estimate(samples, &weights, &batch, settings, None)?;
+            setup.stability.as_ref().map(|stability| stability.estimate(samples, &weights, &batch, 0)).transpose()?;
+        }
         // The optimiser makes a few more copies of the weights.
         let optimiser = 8 * size_of::<T>() * (weights.nets[0].columns() + weights.nets[1].columns());
         Ok::<_, Error>(resident + (HEADROOM * (device.peak_bytes() - resident).max(optimiser) as f64) as usize)

@@ -79,7 +79,8 @@ impl<T: Real> Trainer<T> {
             "its metadata are damaged; start afresh with --overwrite"
         );
         let (saved, now): (serde_json::Value, _) = (json(&file, "identity")?, self.identity());
-        let changed = now.as_object().into_iter().flatten().filter(|(key, value)| saved.get(key) != Some(value));
+        // A setting that the checkpoint does not know reads as null, so a new one must be `None` when it is off.
+        let changed = now.as_object().into_iter().flatten().filter(|(key, value)| saved[key] != **value);
         let changes: Vec<_> = changed
             .filter(|(key, _)| *key != "data")
             .map(|(key, value)| format!("{key} was {} and is now {value}", saved[key]))

@@ -15,21 +15,21 @@ pub(super) struct Estimate<T> {
 }
 
 /// A loss that is being differentiated.
-struct Recording<T> {
-    tape: Tape<T>,
+pub(super) struct Recording<T> {
+    pub tape: Tape<T>,
     weights: Weights<T>,
-    material: Material<T>,
+    pub material: Material<T>,
 }
 
 impl<T: Real> Recording<T> {
-    fn new(samples: &Samples<T>, weights: &Weights<T>) -> Self {
+    pub fn new(samples: &Samples<T>, weights: &Weights<T>) -> Self {
         let tape = Tape::new();
         let weights = Weights { form: weights.form, nets: weights.nets.each_ref().map(|net| tape.watch(net)) };
         Self { material: Material::new(&tape, &samples.operator, &weights), tape, weights }
     }
 
     /// Nothing, unless the loss and the whole gradient are finite.
-    fn finish(&self, loss: f64, samples: usize, gradients: &Gradients<T>) -> Result<Option<Estimate<T>>> {
+    pub fn finish(&self, loss: f64, samples: usize, gradients: &Gradients<T>) -> Result<Option<Estimate<T>>> {
         let gradient = self.weights.nets.each_ref().map(|net| gradients.of(net));
         let finite = (loss + solver::norm(&gradient[0])? + solver::norm(&gradient[1])?).is_finite();
         Ok(finite.then_some(Estimate { loss, samples, gradient }))

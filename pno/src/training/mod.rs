@@ -10,6 +10,7 @@ mod run;
 mod settings;
 mod setup;
 mod soap;
+mod stability;
 mod trainer;
 
 pub use options::{Adjoint, Optimiser, Quadrature, Recipe, TrainOptions};

@@ -65,6 +65,8 @@ pub struct TrainOptions {
     /// Training stops after this many epochs without a better model.
     pub patience: Option<usize>,
     pub seed: u64,
+    /// The weight of a penalty on giving way to short waves, for loaded data on a grid. Zero leaves it out.
+    pub stability: Option<f64>,
     /// The rest applies to data without loads.
     pub adjoint: Option<Adjoint>,
     pub start: Option<Start>,

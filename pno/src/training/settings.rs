@@ -23,6 +23,8 @@ pub struct Settings {
     pub constant_rate: bool,
     pub patience: usize,
     pub seed: u64,
+    /// The weight of the penalty on giving way to short waves, if there is one.
+    pub stability: Option<f64>,
     /// Present in Case II, where the loss is the displacement error of a solve.
     pub adjoint: Option<Adjoint>,
     pub solve: Option<SolveOptions>,
@@ -64,6 +66,14 @@ fn solvers(options: &TrainOptions, paper: bool) -> Result<(Adjoint, SolveOptions
     };
     solve.check()?;
     Ok((adjoint, solve, if paper { SolveOptions { start: Start::Zero, max_iterations: 100, ..papers } } else { cold }))
+}
+
+fn stability(options: &TrainOptions, workload: &Workload, form: Form) -> Result<Option<f64>> {
+    let possible = workload.loaded && workload.on_lattice && !form.is_linear();
+    let weight = options.stability.unwrap_or(if possible && form == Form::Elastic { 0.2 } else { 0.0 });
+    usage!(weight == 0.0 || is_positive(weight), "--stability must be zero or a positive number, not {weight}");
+    usage!(weight == 0.0 || possible, "--stability needs loads, a grid and a nonlinear form; leave it out");
+    Ok((weight > 0.0).then_some(weight))
 }
 
 impl Settings {
@@ -146,6 +156,7 @@ impl Settings {
             constant_rate: options.constant_rate,
             patience,
             seed: options.seed,
+            stability: stability(options, workload, form)?,
             adjoint: solvers.map(|solvers| solvers.0),
             solve: solvers.map(|solvers| solvers.1),
             valid_solve: solvers.map(|solvers| solvers.2),

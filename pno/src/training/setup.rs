@@ -1,6 +1,7 @@
 //! From a data set and options to the first model and the samples that can train it.
 
 use super::settings::Workload;
+use super::stability::Stability;
 use super::{Optimiser, Quadrature, Settings, TrainOptions, polish};
 use crate::error::{is_positive, require};
 use crate::geometry::{Body, Nodes, Reach};
@@ -17,6 +18,7 @@ pub(super) struct Setup<T> {
     pub valid: Samples<T>,
     /// The samples on which a linear stage ends with a second-order polish, if it does.
     pub polishing: Option<Split>,
+    pub stability: Option<Stability>,
     pub notes: Vec<String>,
     /// Of the data and the first weights, so that a run can refuse to resume with others.
     pub fingerprint: u32,
@@ -112,6 +114,7 @@ struct Plan {
     first: Model,
     train: Split,
     body: Body,
+    stability: Option<Stability>,
     notes: Vec<String>,
 }
 
@@ -137,7 +140,17 @@ impl Plan {
             on_lattice: nodes.lattice.is_some(),
         };
         let settings = Settings::resolve(options, &workload)?;
-        Ok(Self { first: first_model(&settings, options, &train, &nodes, &body)?, settings, train, body, notes })
+        let stability = settings.stability.zip(nodes.lattice.as_ref());
+        let stability =
+            stability.map(|(weight, lattice)| Stability { weight, spacing: lattice.spacing, seed: settings.seed });
+        Ok(Self {
+            first: first_model(&settings, options, &train, &nodes, &body)?,
+            settings,
+            train,
+            body,
+            stability,
+            notes,
+        })
     }
 }
 
@@ -150,7 +163,7 @@ impl Model {
 
 impl<T: Real> Setup<T> {
     pub fn new(device: &Device, data: &DataSet, options: &TrainOptions) -> Result<Self> {
-        let Plan { settings, first, train, body, mut notes } = Plan::new(&data.train, options)?;
+        let Plan { settings, first, train, body, stability, mut notes } = Plan::new(&data.train, options)?;
         data.valid.require_finite(&[])?;
         let valid_nodes = Nodes::new(&data.valid)?;
         let valid_body = Body::new(&data.valid, &valid_nodes, first.reach(&data.valid, &valid_nodes)?.0)?;
@@ -160,6 +173,6 @@ impl<T: Real> Setup<T> {
         let polishing = polishes.then(|| polish::affordable(&first, &train, 2 * body.topology.loaded)).flatten();
         let (train, valid) =
             (Samples::new(device, &first, &train, body)?, Samples::new(device, &first, &valid, valid_body)?);
-        Ok(Self { settings, first, train, valid, polishing, notes, fingerprint })
+        Ok(Self { settings, first, train, valid, polishing, stability, notes, fingerprint })
     }
 }

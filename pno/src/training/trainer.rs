@@ -5,7 +5,7 @@ use super::{Settings, TrainOptions, budget, gradient, optimiser, polish};
 use crate::error::usage;
 use crate::law::{Net, Weights};
 use crate::{DataSet, Error, Model, Result};
-use pno_engine::{Device, Real};
+use pno_engine::{Device, Real, Tape};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 
@@ -54,10 +54,7 @@ impl<T: Real> Trainer<T> {
         let widths = [best.omega.widths, best.sigma.widths];
         let optimisers =
             [0, 1].map(|net| optimiser::State::new(setup.settings.optimiser, widths[net], &weights.nets[net]));
-        let stride = options
-            .memory_budget
-            .map(|bytes| budget::plan(&setup.train, &weights, &setup.settings, bytes))
-            .transpose()?;
+        let stride = options.memory_budget.map(|bytes| budget::plan(&setup, &weights, bytes)).transpose()?;
         device.status()?;
         Ok(Self { setup, weights, optimisers, best, progress: Progress::default(), stride: stride.flatten() })
     }
@@ -138,7 +135,13 @@ impl<T: Real> Trainer<T> {
     }
 
     fn update(&mut self, batch: &[usize], rate: f64) -> Result<Option<(f64, usize)>> {
-        let Some(estimate) = self.estimate(batch)? else { return Ok(None) };
+        let Some(mut estimate) = self.estimate(batch)? else { return Ok(None) };
+        // The penalty has a tape of its own, so that its memory does not add to the batch's.
+        if let Some(stability) = self.setup.stability.as_ref().filter(|_| !self.weights.form.is_linear())
+            && let Some(penalty) = stability.estimate(&self.setup.train, &self.weights, batch, self.progress.updates)?
+        {
+            estimate.gradient = [0, 1].map(|net| Tape::off().add(&estimate.gradient[net], &penalty.gradient[net]));
+        }
         self.progress.updates += 1;
         for ((optimiser, weights), gradient) in
             self.optimisers.iter_mut().zip(&mut self.weights.nets).zip(&estimate.gradient)

@@ -83,6 +83,9 @@ struct Schedule {
     /// Stop after this many epochs without a better model [default: half the epochs, at least 20]
     #[arg(long, value_name = "N")]
     patience: Option<usize>,
+    /// The weight of a penalty on giving way to short waves [default: 0.2 for the elastic form on a grid, else 0]
+    #[arg(long, value_name = "X")]
+    stability: Option<f64>,
     /// Decides the first weights, the order of samples and the division of a single split
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
@@ -139,7 +142,7 @@ impl Args {
         (options.epochs, options.batch, options.patience) = (schedule.epochs, schedule.batch, schedule.patience);
         (options.rate, options.constant_rate, options.memory_budget) =
             (schedule.lr, schedule.constant_lr, schedule.memory_budget);
-        (options.adjoint, options.start) = (solves.adjoint, solves.start);
+        (options.stability, options.adjoint, options.start) = (schedule.stability, solves.adjoint, solves.start);
         (options.max_iterations, options.tolerance) = (solves.max_iter, solves.tol);
         Ok(options)
     }

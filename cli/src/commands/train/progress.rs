@@ -19,7 +19,10 @@ pub fn describe(settings: &Settings, samples: usize, device: &Device) {
     } else {
         String::new()
     };
-    tell(format!("training: {optimiser}, {epochs} epochs{linear}, batch {batch}, lr {rate:.1e}, seed {seed}"));
+    let stability = settings.stability.map(|weight| format!(", stability {weight}")).unwrap_or_default();
+    tell(format!(
+        "training: {optimiser}, {epochs} epochs{linear}, batch {batch}, lr {rate:.1e}{stability}, seed {seed}"
+    ));
     if let Some((adjoint, solve)) = settings.adjoint.zip(settings.solve) {
         tell(format!(
             "solves: {}, start {}, tol {:.0e}, max-iter {}, adjoint {adjoint}",
