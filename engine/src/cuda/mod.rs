@@ -99,12 +99,11 @@ impl Cuda {
     /// See [`crate::backend::Backend::write`].
     pub unsafe fn write(&self, address: usize, data: &[u8]) -> Result<(), Error> {
         self.enter()?;
-        // SAFETY: the caller's guarantee.
         if data.is_empty() {
-            Ok(())
-        } else {
-            checked("cuMemcpyHtoD", unsafe { memcpy_htod(address as u64, data.as_ptr().cast(), data.len()) })
+            return Ok(());
         }
+        // SAFETY: the caller's guarantee.
+        checked("cuMemcpyHtoD", unsafe { memcpy_htod(address as u64, data.as_ptr().cast(), data.len()) })
     }
 
     /// # Safety
