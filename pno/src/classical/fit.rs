@@ -1,7 +1,8 @@
 //! Levenberg-Marquardt on the mean displacement error, with each solution's sensitivities from its own stiffness.
 
 use super::Classical;
-use super::mesh::{Mesh, Sample, norm};
+use super::mesh::{Mesh, Sample};
+use crate::geometry::norm;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
@@ -15,7 +16,7 @@ pub fn stress_unit(mesh: &Mesh, law: Classical) -> f64 {
     let mut ratios: Vec<_> = mesh
         .samples
         .iter()
-        .map(|sample| norm(&sample.load) / norm(&mesh.residual(&stress, &sample.u, &unloaded)))
+        .map(|sample| norm(&sample.load) / norm(mesh.residual(&stress, &sample.u, &unloaded)))
         .collect();
     ratios.retain(|ratio| ratio.is_normal());
     ratios.sort_by(f64::total_cmp);

@@ -3,7 +3,7 @@
 use super::band::Band;
 use super::laws::Stress;
 use crate::error::require;
-use crate::geometry::{Body, Nodes, Reach};
+use crate::geometry::{Body, Nodes, Reach, norm};
 use crate::{Boundary, Horizon, Result, Split};
 use nalgebra::{Matrix2, Matrix2x4, Matrix4, Matrix4x2, Vector2, Vector4};
 
@@ -29,10 +29,6 @@ pub struct Mesh {
 }
 
 const CORNERS: [[f64; 2]; 4] = [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]];
-
-pub fn norm(values: &[f64]) -> f64 {
-    values.iter().map(|x| x * x).sum::<f64>().sqrt()
-}
 
 fn on_cell(field: &[f64], cell: &[usize; 4]) -> Matrix2x4<f64> {
     Matrix2x4::from_fn(|axis, corner| field[2 * cell[corner] + axis])
@@ -195,6 +191,6 @@ impl Mesh {
     }
 
     pub fn error(&self, sample: &Sample, u: &[f64]) -> f64 {
-        norm(&self.misfit(sample, u))
+        norm(self.misfit(sample, u))
     }
 }

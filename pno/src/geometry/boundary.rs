@@ -175,7 +175,7 @@ fn periodic(split: &Split, nodes: &Nodes, horizon: f64, stand_in: &mut [u32]) ->
         for original in 0..originals {
             let position: Point =
                 std::array::from_fn(|axis| sites[original].position[axis] + shift[axis] as f64 * period[axis]);
-            if norm(std::array::from_fn(|axis| position[axis] - position[axis].clamp(0.0, extent[axis]))) <= reach {
+            if norm([0, 1, 2].map(|axis| position[axis] - position[axis].clamp(0.0, extent[axis]))) <= reach {
                 sites.push(Site { position, role: Role::Added, ..sites[original] });
             }
         }

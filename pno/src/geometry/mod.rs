@@ -35,8 +35,8 @@ pub(crate) fn dot(a: Point, b: Point) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
-pub(crate) fn norm(a: Point) -> f64 {
-    dot(a, a).sqrt()
+pub(crate) fn norm(values: impl AsRef<[f64]>) -> f64 {
+    values.as_ref().iter().map(|x| x * x).sum::<f64>().sqrt()
 }
 
 /// Every index in a box, last axis fastest.

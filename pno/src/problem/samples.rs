@@ -2,7 +2,7 @@
 
 use super::Errors;
 use crate::error::require;
-use crate::geometry::Body;
+use crate::geometry::{Body, norm};
 use crate::law::{Material, Operator};
 use crate::solver::{Continuation, Membrane, System};
 use crate::{Model, Result, Split, Start};
@@ -26,10 +26,6 @@ pub(crate) struct Samples<T> {
     pub force_unit: f64,
     pub items: Vec<Sample<T>>,
     membrane: OnceLock<Membrane<T>>,
-}
-
-fn norm(values: &[f64]) -> f64 {
-    values.iter().map(|x| x * x).sum::<f64>().sqrt()
 }
 
 impl<T: Real> Samples<T> {

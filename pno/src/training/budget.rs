@@ -17,8 +17,10 @@ pub(super) fn plan<T: Real>(setup: &Setup<T>, weights: &Weights<T>, budget: usiz
         let (resident, batch) = (device.bytes_in_use(), Vec::from_iter(0..settings.batch));
         for form in [weights.form].into_iter().chain((settings.form != weights.form).then_some(settings.form)) {
             let weights = Weights { form, nets: weights.nets.clone() };
-            let _held = gradient::estimate(samples, &weights, &batch, settings, None)?;
-            setup.stability.as_ref().map(|stability| stability.estimate(samples, &weights, &batch, 0)).transpose()?;
+            let estimate = gradient::estimate(samples, &weights, &batch, settings, None)?;
+            if let Some((mut estimate, stability)) = estimate.zip(setup.stability.as_ref()) {
+                stability.add_to(&mut estimate, samples, &weights, &batch, 0)?;
+            }
         }
         // The optimiser makes a few more copies of the weights.
         let optimiser = 8 * size_of::<T>() * (weights.nets[0].columns() + weights.nets[1].columns());

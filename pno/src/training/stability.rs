@@ -5,7 +5,7 @@
 
 use super::gradient::{Estimate, Recording};
 use crate::Result;
-use crate::geometry::{Body, Point};
+use crate::geometry::{Body, Point, norm};
 use crate::law::{Material, Weights};
 use crate::problem::{Sample, Samples};
 use pno_engine::{Real, Tape, Tensor};
@@ -36,7 +36,7 @@ impl Stability {
         number[rng.random_range(0..dims)] = rng.random_range(0.5..1.0);
         let number = if update.is_multiple_of(2) { number.map(f64::round) } else { number };
         let (direction, origin) = (&direction[..dims], body.sites[0].position);
-        let length = direction.iter().map(|x| x * x).sum::<f64>().sqrt();
+        let length = norm(direction);
         let height = |at: Point| {
             let phase: f64 = (0..dims).map(|axis| number[axis] * (at[axis] - origin[axis]) / self.spacing[axis]).sum();
             (PI * phase).cos() / length
@@ -45,8 +45,26 @@ impl Stability {
         heights.flat_map(|height| direction.iter().map(move |x| height * x)).collect()
     }
 
+    /// Adds the penalty's gradient to a batch's, except in a linear stage. The loss stays that of the data.
+    pub fn add_to<T: Real>(
+        &self,
+        estimate: &mut Estimate<T>,
+        samples: &Samples<T>,
+        weights: &Weights<T>,
+        batch: &[usize],
+        update: u64,
+    ) -> Result<()> {
+        // The penalty has a tape of its own, so that its memory does not add to the batch's.
+        if !weights.form.is_linear()
+            && let Some(penalty) = self.estimate(samples, weights, batch, update)?
+        {
+            estimate.gradient = [0, 1].map(|net| Tape::off().add(&estimate.gradient[net], &penalty.gradient[net]));
+        }
+        Ok(())
+    }
+
     /// The weighted penalty of this update's wave on the batch's most loaded sample, and its gradient.
-    pub fn estimate<T: Real>(
+    fn estimate<T: Real>(
         &self,
         samples: &Samples<T>,
         weights: &Weights<T>,

@@ -5,7 +5,7 @@ use super::{Settings, TrainOptions, budget, gradient, optimiser, polish};
 use crate::error::usage;
 use crate::law::{Net, Weights};
 use crate::{DataSet, Error, Model, Result};
-use pno_engine::{Device, Real, Tape};
+use pno_engine::{Device, Real};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 
@@ -136,11 +136,8 @@ impl<T: Real> Trainer<T> {
 
     fn update(&mut self, batch: &[usize], rate: f64) -> Result<Option<(f64, usize)>> {
         let Some(mut estimate) = self.estimate(batch)? else { return Ok(None) };
-        // The penalty has a tape of its own, so that its memory does not add to the batch's.
-        if let Some(stability) = self.setup.stability.as_ref().filter(|_| !self.weights.form.is_linear())
-            && let Some(penalty) = stability.estimate(&self.setup.train, &self.weights, batch, self.progress.updates)?
-        {
-            estimate.gradient = [0, 1].map(|net| Tape::off().add(&estimate.gradient[net], &penalty.gradient[net]));
+        if let Some(stability) = &self.setup.stability {
+            stability.add_to(&mut estimate, &self.setup.train, &self.weights, batch, self.progress.updates)?;
         }
         self.progress.updates += 1;
         for ((optimiser, weights), gradient) in
