@@ -91,7 +91,7 @@ fn an_unconverged_solve_is_never_an_answer() {
     assert_eq!(scores["force_error_kind"], "absolute-rms");
 }
 
-/// The fixture is `pno train data/hgo --epochs 60`. On this sample Newton's method crawls, even in load steps.
+/// The fixture is `pno train data/hgo --epochs 60 --stability 0`. Newton's method crawls here, even in load steps.
 #[test]
 fn the_default_solver_converges_near_a_loss_of_stability() {
     let model = Model::load(&fixture("short-run.safetensors")).unwrap();
