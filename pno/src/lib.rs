@@ -21,13 +21,14 @@
 #![forbid(unsafe_code)]
 #![deny(missing_docs, clippy::missing_errors_doc, clippy::missing_panics_doc)]
 
+mod body;
 mod choice;
 mod classical;
 mod data;
 mod discretisation;
+mod equilibrium;
 mod error;
 mod formats;
-mod geometry;
 mod hint;
 mod import;
 mod law;
@@ -39,12 +40,12 @@ mod ranks;
 mod solver;
 mod training;
 
+pub use body::{Boundary, Horizon};
 pub use classical::{Classical, ClassicalFit};
 pub use data::{BodySummary, DataSet, ReadOptions, Split, Summary};
 pub use error::{Error, Result};
 pub use formats::file::write as write_atomically;
 pub use formats::npy::{read_array, write_array};
-pub use geometry::{Boundary, Horizon};
 pub use hint::{Hint, Setting};
 pub use import::{CoarseGraining, Meshing, TableOptions};
 pub use law::{CurvePoint, Form, LoadPath, Model, Moduli, Portrait, Pull};

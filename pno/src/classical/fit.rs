@@ -3,8 +3,8 @@
 use super::Classical;
 use super::laws::Stress;
 use super::mesh::{Mesh, Sample};
+use crate::body::norm;
 use crate::error::Result;
-use crate::geometry::norm;
 use crate::linear::least_squares::{Damping, Effort, LeastSquares, NormalEquations, descend};
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;

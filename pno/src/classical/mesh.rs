@@ -1,9 +1,9 @@
 //! Bilinear elements on a split's grid, in total Lagrangian form, and Newton's method on them.
 
 use super::laws::Stress;
+use crate::body::{Boundary, Horizon, Reach, norm};
 use crate::data::Split;
 use crate::error::{Result, require};
-use crate::geometry::{Boundary, Horizon, Reach, norm};
 use crate::linear::direct::{Factor, Pattern};
 use crate::linear::sparse::Matrix;
 use nalgebra::{Matrix2, Matrix2x4, Matrix4, Matrix4x2, Vector2, Vector4};

@@ -8,9 +8,9 @@ mod tests;
 
 pub use laws::Classical;
 
+use crate::body::Horizon;
 use crate::data::{DataSet, Split};
 use crate::error::Result;
-use crate::geometry::Horizon;
 use crate::problem::Errors;
 use mesh::Mesh;
 use rayon::prelude::*;

@@ -1,5 +1,5 @@
 use super::*;
-use crate::geometry::norm;
+use crate::body::norm;
 use nalgebra::Matrix2;
 
 const HORIZON: Horizon = Horizon::Spacings(1.0);

@@ -2,9 +2,9 @@
 
 use super::settings::Declared;
 use super::{Split, layout};
+use crate::body::{Boundary, Horizon};
 use crate::error::{Error, Result, require};
 use crate::formats::{Array, mat, npy, npz};
-use crate::geometry::{Boundary, Horizon};
 use std::path::Path;
 
 /// How to read files that differ from the documented ones. The default reads those.

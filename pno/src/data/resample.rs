@@ -1,10 +1,10 @@
 //! Interpolating scattered, gappy measurements onto the largest rectangular grid that they cover.
 
 use super::settings::Declared;
+use crate::body::scattered::{INTERPOLATING, REACHES, Scattered};
+use crate::body::{Boundary, Horizon, Nodes, Point, grid_indices};
 use crate::data::Split;
 use crate::error::{Error, Result, require};
-use crate::geometry::scattered::{INTERPOLATING, REACHES, Scattered};
-use crate::geometry::{Boundary, Horizon, Nodes, Point, grid_indices};
 use crate::limits;
 use std::ops::Range;
 
@@ -39,7 +39,7 @@ impl Split {
             self.path,
             "`resample` makes a mirrored grid, so it cannot keep a period or an interior mask; leave it out"
         );
-        let (nodes, dims) = (Nodes::new(&crate::geometry::Domain { volume: None, ..self.domain() })?, self.dims);
+        let (nodes, dims) = (Nodes::new(&crate::body::Domain { volume: None, ..self.domain() })?, self.dims);
         let (pitch, step) = (nodes.spacing, spacing.length(nodes.spacing)?);
         let extent: Point = std::array::from_fn(|axis| nodes.points.iter().map(|x| x[axis]).fold(0.0, f64::max));
         let counts = extent.map(|extent| (extent / step + 1e-6).floor() + 1.0);

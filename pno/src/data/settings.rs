@@ -1,8 +1,8 @@
 //! `dataset.toml`.
 
+use crate::body::Boundary;
 use crate::error::{Error, Result};
 use crate::formats::file;
-use crate::geometry::Boundary;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 

@@ -1,10 +1,10 @@
 //! A split that has cells: its grips, its measured forces, and the checks that need both.
 
 use super::Split;
+use crate::body::constraints::grips::Specimen;
+use crate::body::mesh::{Mesh, facet_area};
 use crate::error::{Error, Result, is_positive, require};
 use crate::formats::{Array, npy};
-use crate::geometry::constraints::grips::Specimen;
-use crate::geometry::mesh::{Mesh, facet_area};
 use std::path::Path;
 
 /// The array's values, if it has this shape. A leading axis of length one may be left out.

@@ -1,12 +1,12 @@
 //! Samples on one set of nodes.
 
 use super::settings::Declared;
+use crate::body::constraints::Repeat;
+use crate::body::constraints::grips::Specimen;
+use crate::body::constraints::periodic::{self, Jumps};
+use crate::body::{Body, Boundary, Domain, Nodes, Point, Reach};
 use crate::error::{Error, Result, require};
 use crate::formats::{Array, npy};
-use crate::geometry::constraints::Repeat;
-use crate::geometry::constraints::grips::Specimen;
-use crate::geometry::constraints::periodic::{self, Jumps};
-use crate::geometry::{Body, Boundary, Domain, Nodes, Point, Reach};
 use std::path::{Path, PathBuf};
 
 /// Displacement fields, and the loads that caused them, on one set of nodes.
@@ -194,7 +194,7 @@ impl Split {
     }
 
     pub(crate) fn points(&self) -> Vec<Point> {
-        self.coords.chunks(self.dims).map(crate::geometry::point).collect()
+        self.coords.chunks(self.dims).map(crate::body::point).collect()
     }
 
     /// The split with only these samples.

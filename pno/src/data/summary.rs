@@ -1,9 +1,9 @@
 //! What a split amounts to under a horizon.
 
+use crate::body::bonds::Bonds;
+use crate::body::{Body, Boundary, Horizon, Reach};
 use crate::data::Split;
 use crate::error::Result;
-use crate::geometry::bonds::Bonds;
-use crate::geometry::{Body, Boundary, Horizon, Reach};
 
 /// What `pno inspect` says of a split.
 #[derive(Clone, Debug, serde::Serialize)]

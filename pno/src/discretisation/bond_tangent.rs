@@ -1,8 +1,8 @@
 //! The exact derivative of the bonds' forces. Its products evaluate no network, so they cost less than a force does.
 
 use super::Tangent;
-use crate::geometry::bonds::Tile;
-use crate::geometry::norm;
+use crate::body::bonds::Tile;
+use crate::body::norm;
 use pno_engine::Real;
 use rayon::prelude::*;
 use std::sync::Arc;

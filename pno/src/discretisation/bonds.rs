@@ -2,9 +2,9 @@
 
 use super::bond_tangent::{BondTangent, Linearised};
 use super::{Discretisation, Forces, Tangent};
+use crate::body::bonds::{Bonds, Tile};
+use crate::body::{Body, norm};
 use crate::error::Result;
-use crate::geometry::bonds::{Bonds, Tile};
-use crate::geometry::{Body, norm};
 use crate::law::Model;
 use crate::law::bond_law::{BondLaw, Classes};
 use crate::law::parameters::Weights;

@@ -2,8 +2,8 @@
 
 use super::points::Points;
 use super::{Discretisation, Forces, Tangent};
+use crate::body::Body;
 use crate::error::Result;
-use crate::geometry::Body;
 use crate::law::Model;
 use crate::law::local::{Local, StressLaw, gradient_of};
 use crate::law::parameters::Weights;

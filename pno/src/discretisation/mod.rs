@@ -10,8 +10,8 @@ mod stencil;
 
 pub use local::PointForces;
 
+use crate::body::Body;
 use crate::error::Result;
-use crate::geometry::Body;
 use crate::law::parameters::Weights;
 use crate::law::{Form, Model};
 use crate::linear::direct::Factor;

@@ -3,8 +3,8 @@
 //! Each cell of a mesh is such a point, and so is the middle of each shortest bond of a grid.
 
 use super::stencil;
-use crate::geometry::mesh::Mesh;
-use crate::geometry::{Body, Point};
+use crate::body::mesh::Mesh;
+use crate::body::{Body, Point};
 use crate::law::local::gradient_of;
 use crate::linear::add_to;
 use crate::linear::direct::{Factor, Pattern};
@@ -137,7 +137,7 @@ impl Points {
         let (mut sums, mut totals) = (vec![0.0; self.inner * width], vec![0.0; self.inner]);
         for (point, values) in values.chunks(width).enumerate() {
             for (site, slope) in self.read_by(point).filter(|(site, _)| *site < self.inner) {
-                let weight = self.weights[point] * crate::geometry::dot(*slope, *slope);
+                let weight = self.weights[point] * crate::body::dot(*slope, *slope);
                 totals[site] += weight;
                 add_to(&mut sums[site * width..][..width], weight, values);
             }

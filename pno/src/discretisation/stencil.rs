@@ -3,7 +3,7 @@
 //! A gradient along its own bond sees a zigzag, so no pattern of displacements is free of energy.
 
 use super::points::Points;
-use crate::geometry::{Body, Point};
+use crate::body::{Body, Point};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 

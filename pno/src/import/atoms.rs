@@ -1,9 +1,9 @@
 //! Coarse-graining atoms onto a grid, with cone weights that give each atom wholly to the nodes around it.
 
 use super::dump::{self, Snapshot};
+use crate::body::{Boundary, Point, difference, grid_indices, norm, point};
 use crate::data::{ReadOptions, Split};
 use crate::error::{Error, Result, is_positive, require, usage};
-use crate::geometry::{Boundary, Point, difference, grid_indices, norm, point};
 use crate::limits;
 use nalgebra::{Matrix3, Vector3};
 use std::path::{Path, PathBuf};

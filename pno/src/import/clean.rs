@@ -1,8 +1,8 @@
 //! What tracked points need before they are a body: the right number of dimensions, and no gross outliers.
 
 use super::track::Tracks;
-use crate::geometry::scattered::{Scattered, pitch};
-use crate::geometry::{Point, difference, norm};
+use crate::body::scattered::{Scattered, pitch};
+use crate::body::{Point, difference, norm};
 use nalgebra::{Matrix3, Rotation3, Vector3};
 use rayon::prelude::*;
 

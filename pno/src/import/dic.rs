@@ -3,9 +3,9 @@
 use super::frame::Frame;
 use super::track::{Tracks, are_deformed};
 use super::{images, specimen, table, text};
+use crate::body::Horizon;
 use crate::data::Split;
 use crate::error::{Error, Result, require, usage};
-use crate::geometry::Horizon;
 use rayon::prelude::*;
 use std::path::{Path, PathBuf};
 

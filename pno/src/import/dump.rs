@@ -1,8 +1,8 @@
 //! LAMMPS text dumps.
 
+use crate::body::Point;
 use crate::error::{Error, Result, require};
 use crate::formats::file;
-use crate::geometry::Point;
 use nalgebra::{Matrix3, Vector3};
 use std::path::{Path, PathBuf};
 

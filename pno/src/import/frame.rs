@@ -1,6 +1,6 @@
 //! One frame's points, as any program's export gives them.
 
-use crate::geometry::{Point, difference};
+use crate::body::{Point, difference};
 use std::path::PathBuf;
 
 pub struct Row {

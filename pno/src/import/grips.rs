@@ -1,9 +1,9 @@
 //! Where a grip holds a specimen, from words such as `left:x`.
 
 use super::meshes::Model;
+use crate::body::mesh::Mesh;
+use crate::body::{Point, difference, dot, norm, point};
 use crate::error::{Error, Result, usage};
-use crate::geometry::mesh::Mesh;
-use crate::geometry::{Point, difference, dot, norm, point};
 
 const EDGES: [(&str, usize, f64); 6] =
     [("left", 0, -1.0), ("right", 0, 1.0), ("bottom", 1, -1.0), ("top", 1, 1.0), ("back", 2, -1.0), ("front", 2, 1.0)];

@@ -5,9 +5,9 @@ use super::grips::Grip;
 use super::meshes::Model;
 use super::triangulate::triangulate;
 use super::{Meshing, TableOptions};
+use crate::body::scattered::{INTERPOLATING, REACHES, Scattered, pitch};
 use crate::data::Split;
 use crate::error::{Error, Result, require, usage};
-use crate::geometry::scattered::{INTERPOLATING, REACHES, Scattered, pitch};
 use rayon::prelude::*;
 use std::path::Path;
 

@@ -4,9 +4,9 @@ use super::TableOptions;
 use super::columns::Columns;
 use super::frame::{Frame, Row};
 use super::text::{self, DELIMITERS, Numbers, conversion, name_and_unit};
+use crate::body::Point;
 use crate::error::{Error, Result, require};
 use crate::formats::file;
-use crate::geometry::Point;
 use std::borrow::Cow;
 use std::path::Path;
 

@@ -1,9 +1,9 @@
 //! Following points from frame to frame.
 
 use super::frame::{Frame, Row};
+use crate::body::scattered::pitch;
+use crate::body::{Buckets, Point, difference, norm};
 use crate::error::{Error, Result, require};
-use crate::geometry::scattered::pitch;
-use crate::geometry::{Buckets, Point, difference, norm};
 
 /// Two frames have the same point if it lies within this share of the pitch in both.
 const SAME: f64 = 0.02;

@@ -1,8 +1,8 @@
 //! A mesh for bare points, with its holes and notches left open.
 
-use crate::geometry::mesh::Mesh;
-use crate::geometry::scattered::{Scattered, pitch};
-use crate::geometry::{Point, difference, norm};
+use crate::body::mesh::Mesh;
+use crate::body::scattered::{Scattered, pitch};
+use crate::body::{Point, difference, norm};
 use rayon::prelude::*;
 
 /// A triangle spans a gap if the circle through its corners has a radius of more spacings than this.

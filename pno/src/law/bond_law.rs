@@ -2,7 +2,7 @@
 
 use super::Model;
 use super::parameters::Weights;
-use crate::geometry::{Point, norm};
+use crate::body::{Point, norm};
 use pno_engine::{Device, Index, Input, Network, Real, Tape, Tensor, Widths};
 use std::sync::Arc;
 

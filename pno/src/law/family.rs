@@ -4,8 +4,8 @@ use super::Model;
 use super::bond_law::{BondLaw, Classes, Parts};
 use super::local::StressLaw;
 use super::parameters::Weights;
+use crate::body::{Point, grid_indices, norm, point};
 use crate::error::Result;
-use crate::geometry::{Point, grid_indices, norm, point};
 use pno_engine::{Device, Index, Real, Tape, Tensor};
 use std::sync::Arc;
 

@@ -6,8 +6,8 @@
 use super::Model;
 use super::family::Family;
 use super::parameters::Weights;
+use crate::body::Point;
 use crate::error::{Result, usage};
-use crate::geometry::Point;
 use nalgebra::Matrix3;
 use pno_engine::{Device, Real, Tape, Tensor};
 use std::sync::Arc;

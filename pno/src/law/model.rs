@@ -3,8 +3,8 @@
 use super::energy::Energy;
 use super::parameters::{Parameter, Weights};
 use super::{Form, Scales};
+use crate::body::{Domain, Nodes, Reach};
 use crate::error::{Result, require};
-use crate::geometry::{Domain, Nodes, Reach};
 use pno_engine::{Device, Real, Widths};
 
 /// The horizon of the energy form in node spacings, which is as far as its gradients reach.

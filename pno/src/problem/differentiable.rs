@@ -1,10 +1,10 @@
 //! The force and the solve with their adjoints, for use inside another program's autodiff.
 
-use super::{Balance, Sample, Samples};
+use crate::body::{Body, Boundary, norm};
 use crate::data::Split;
 use crate::discretisation::{Discretisation, Forces, discretise};
+use crate::equilibrium::{Balance, Sample, Samples};
 use crate::error::{Error, Result, require, usage};
-use crate::geometry::{Body, Boundary, norm};
 use crate::law::{Form, Model};
 use crate::linear::{add_to, dot, plus, scaled};
 use crate::solver::{self, SolveOptions, Start, Status, krylov};

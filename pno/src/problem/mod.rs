@@ -1,26 +1,21 @@
 //! A law on a split: its forces, its solutions, and their errors.
 
-mod balance;
 mod differentiable;
 mod response;
-mod samples;
 mod solve;
-mod springs;
 
-pub(crate) use balance::{Balance, Linearised};
 pub use differentiable::{Adjoints, Differentiable};
 pub use response::Response;
-pub(crate) use samples::{Sample, Samples};
 pub use solve::{Layer, Solution};
 
+use crate::body::{Boundary, Reach, norm};
 use crate::data::Split;
 use crate::discretisation::{Discretisation, Forces, discretise};
+use crate::equilibrium::{Exact, Listener, Sample, Samples};
 use crate::error::Result;
-use crate::geometry::{Boundary, Reach, norm};
 use crate::law::{Form, Model, Portrait};
 use crate::linear::{largest, plus};
 use crate::once::once;
-use balance::Exact;
 use pno_engine::{Device, Real, Tape};
 use std::sync::{Arc, OnceLock};
 
@@ -33,7 +28,7 @@ pub struct Problem<T> {
     discretisation: Box<dyn Discretisation<T>>,
     forces: Arc<dyn Forces<T>>,
     exact: OnceLock<Exact>,
-    listener: Option<Box<balance::Listener>>,
+    listener: Option<Box<Listener>>,
     notes: Vec<String>,
 }
 

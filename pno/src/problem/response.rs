@@ -1,9 +1,10 @@
 //! What a law makes of a displacement field.
 
-use super::{Problem, Sample};
+use super::Problem;
+use crate::body::point;
+use crate::equilibrium::Sample;
 use crate::error::{Result, require};
 use crate::formats::vtu;
-use crate::geometry::point;
 use pno_engine::Real;
 
 /// Fields in the split's node order and units. They are zero on nodes that are not free.

@@ -1,9 +1,10 @@
 //! Solving a problem's samples from a cold start.
 
-use super::{Balance, Problem};
+use super::Problem;
+use crate::body::constraints::periodic;
+use crate::body::{Boundary, norm, point};
+use crate::equilibrium::Balance;
 use crate::error::{Result, require, usage};
-use crate::geometry::constraints::periodic;
-use crate::geometry::{Boundary, norm, point};
 use crate::law::is_elliptic;
 use crate::linear::{largest, plus, scaled};
 use crate::solver::{self, Outcome, SolveOptions, Status};

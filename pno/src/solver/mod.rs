@@ -4,8 +4,8 @@ pub(crate) mod cg;
 pub(crate) mod krylov;
 mod newton;
 
+use crate::body::norm;
 use crate::error::{Result, usage};
-use crate::geometry::norm;
 use crate::linear::scaled;
 
 /// An equilibrium problem, as a function of the unknown displacements `x` and of the share of the load that is on.

@@ -1,8 +1,8 @@
 //! Inexact Newton iteration, with a line search and adaptive load steps.
 
 use super::{Equations, Goal, Outcome, Status, krylov};
+use crate::body::norm;
 use crate::error::Result;
-use crate::geometry::norm;
 use crate::linear::plus;
 
 /// How far each linear solve lowers the residual. The law's curvature and kinks make more accuracy useless.

@@ -4,10 +4,10 @@ use super::setup::Setup;
 use super::terms::{Estimate, ForceGap, Misfit, Solved, Stability, Term, Work};
 use super::{Optimiser, Settings, optimiser, polish};
 use crate::data::Split;
+use crate::equilibrium::Samples;
 use crate::error::Result;
 use crate::law::Model;
 use crate::law::parameters::Weights;
-use crate::problem::Samples;
 use pno_engine::{Device, Real};
 
 pub(super) struct Descent<T> {
@@ -32,7 +32,7 @@ pub(super) fn misfit_of<T: Real>(settings: &Settings) -> Box<dyn Misfit<T>> {
 impl<T: Real> Descent<T> {
     pub fn new(device: &Device, setup: &Setup) -> Result<Self> {
         let Setup { settings, first, train, valid, .. } = setup;
-        let work = |split, body: &std::sync::Arc<crate::geometry::Body>| {
+        let work = |split, body: &std::sync::Arc<crate::body::Body>| {
             let samples = Samples::new(first, split, body.clone());
             samples.map(|samples| Work { ranks: setup.ranks.clone(), ..Work::new(device, first, samples) })
         };

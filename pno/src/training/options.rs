@@ -1,7 +1,7 @@
 //! What a caller may choose about training.
 
+use crate::body::Horizon;
 use crate::choice::choice;
-use crate::geometry::Horizon;
 use crate::law::{Form, Model};
 use crate::ranks::Ranks;
 use crate::solver::Start;

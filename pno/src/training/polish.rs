@@ -4,12 +4,12 @@
 //! on the CPU whatever the device, as the normal equations square that ill-conditioning.
 
 use super::terms::{ForceGap, Misfit, Work};
+use crate::body::Body;
 use crate::data::Split;
+use crate::equilibrium::{Sample, Samples};
 use crate::error::Result;
-use crate::geometry::Body;
 use crate::law::{Form, Model};
 use crate::linear::least_squares::{Damping, Effort, LeastSquares, NormalEquations, descend};
-use crate::problem::{Sample, Samples};
 use nalgebra::{DMatrix, DVector};
 use pno_engine::{Device, Tape};
 use std::sync::Arc;

@@ -1,13 +1,13 @@
 //! The sizes that a first model takes from its training data.
 
+use crate::body::bonds::Bonds;
+use crate::body::{Body, norm};
 use crate::data::Split;
 use crate::discretisation::Forces;
+use crate::equilibrium::{Sample, Samples};
 use crate::error::Result;
-use crate::geometry::bonds::Bonds;
-use crate::geometry::{Body, norm};
 use crate::law::Scales;
 use crate::linear::dot;
-use crate::problem::{Sample, Samples};
 
 /// The scales of a law on these bonds, which are the whole body's.
 pub fn on_bonds(split: &Split, body: &Body, bonds: &Bonds) -> Result<Scales> {

@@ -1,8 +1,8 @@
 //! Options with every gap filled and every value checked.
 
 use super::{Adjoint, EnergyFamily, Optimiser, Quadrature, Recipe, TrainOptions};
+use crate::body::Horizon;
 use crate::error::{Error, Result, is_positive, usage};
-use crate::geometry::Horizon;
 use crate::law::Form;
 use crate::limits;
 use crate::solver::{Method, SolveOptions, Start};

@@ -2,15 +2,15 @@
 
 use super::settings::Workload;
 use super::{Quadrature, Settings, TrainOptions, scales, search};
+use crate::body::bonds::{Bonds, Tile};
+use crate::body::{Body, Boundary, Nodes, Reach};
 use crate::data::{DataSet, Split};
 use crate::discretisation::discretise;
 use crate::discretisation::points::Points;
+use crate::equilibrium::{Sample, Samples};
 use crate::error::{Result, is_positive, require, usage};
-use crate::geometry::bonds::{Bonds, Tile};
-use crate::geometry::{Body, Boundary, Nodes, Reach};
 use crate::law::parameters::{Declared, Parameter};
 use crate::law::{ENERGY_SPACINGS, Form, Model, Scales};
-use crate::problem::{Sample, Samples};
 use crate::ranks::Ranks;
 use pno_engine::{Device, Tape, Widths};
 use rand::SeedableRng;

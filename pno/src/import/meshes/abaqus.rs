@@ -1,7 +1,7 @@
 //! The nodes, elements and sets of an Abaqus input file with one part.
 
 use super::{DAMAGED, Listing, Parsed, Shape};
-use crate::geometry::point;
+use crate::body::point;
 use std::collections::BTreeMap;
 
 /// An element type's shape, from its family and the first number after that.

@@ -4,10 +4,10 @@ mod abaqus;
 mod gmsh;
 mod vtu;
 
+use crate::body::Point;
+use crate::body::mesh::Mesh;
 use crate::error::{Error, Result, require};
 use crate::formats::file;
-use crate::geometry::Point;
-use crate::geometry::mesh::Mesh;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::path::Path;

@@ -1,8 +1,8 @@
 //! VTK's unstructured grids in XML, as text or base64. A point array of zeros and ones is a named set.
 
 use super::{DAMAGED, Listing, Parsed, Shape};
+use crate::body::point;
 use crate::formats::{Element, file};
-use crate::geometry::point;
 use base64::Engine;
 use flate2::read::ZlibDecoder;
 use roxmltree::{Document, Node};

@@ -1,12 +1,12 @@
 //! A split's frames, and how well an energy fits them.
 
+use crate::body::norm;
 use crate::discretisation::points::Points;
 use crate::discretisation::{Forces, PointForces};
+use crate::equilibrium::{Balance, Samples};
 use crate::error::Result;
-use crate::geometry::norm;
 use crate::law::energy::Energy;
 use crate::linear::{plus, scaled};
-use crate::problem::{Balance, Samples};
 use crate::ranks::Ranks;
 use crate::solver::{self, SolveOptions, Start, Status};
 use crate::training::setup::{Part, Setup};

@@ -4,7 +4,7 @@
 //! smooth and does not, so it must count as few observations, or the search would add units to chase it.
 
 use super::frames::{Frame, Frames};
-use crate::geometry::{Body, norm};
+use crate::body::{Body, norm};
 use crate::linear::{dot, scaled};
 
 /// The body is cut into two to this power of patches, within which the misfit's correlation is measured.

@@ -4,10 +4,10 @@
 //! slightly too stiff for the long waves, of which solutions consist.
 
 use super::frames::Frames;
+use crate::equilibrium::Balance;
 use crate::error::Result;
 use crate::law::energy::{Energy, Unit};
 use crate::linear::{dot, plus, scaled};
-use crate::problem::Balance;
 use crate::solver::{self, SolveOptions, Start, Status};
 use pno_engine::Device;
 use rayon::prelude::*;

@@ -1,10 +1,10 @@
 //! The paper's Case I: `‖G[u] + b‖ / ‖b‖` at the measured field.
 
 use super::{Estimate, Misfit, Recording, Term, Work};
+use crate::body::norm;
+use crate::equilibrium::Sample;
 use crate::error::Result;
-use crate::geometry::norm;
 use crate::law::parameters::Weights;
-use crate::problem::Sample;
 use pno_engine::Real;
 
 pub struct ForceGap;

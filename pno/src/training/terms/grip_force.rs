@@ -1,7 +1,7 @@
 //! The error of a solution's grip forces, relative to the typical measured ones. It fixes a law's force scale.
 
-use crate::geometry::norm;
-use crate::problem::{Sample, Samples};
+use crate::body::norm;
+use crate::equilibrium::{Sample, Samples};
 
 /// The error, and its slope by the forces on the inner sites.
 pub fn error_and_slope(samples: &Samples, sample: &Sample, forces: &[f64]) -> (f64, Vec<f64>) {

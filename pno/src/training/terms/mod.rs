@@ -10,11 +10,11 @@ pub use solved::Solved;
 pub use stability::Stability;
 
 use crate::discretisation::{Discretisation, Forces, discretise};
+use crate::equilibrium::Samples;
 use crate::error::Result;
 use crate::law::Model;
 use crate::law::parameters::Weights;
 use crate::linear::scaled;
-use crate::problem::Samples;
 use crate::ranks::Ranks;
 use crate::solver::cg::read;
 use pno_engine::{Device, Gradients, Real, Tape, Tensor};

@@ -1,12 +1,12 @@
 //! The paper's Case II: `‖x - u‖ / ‖u‖` for the solution `x`, plus the grip forces' error where they were measured.
 
 use super::{Estimate, Misfit, Recording, Term, Work, grip_force};
+use crate::body::norm;
 use crate::discretisation::Forces;
+use crate::equilibrium::{Balance, Linearised};
 use crate::error::Result;
-use crate::geometry::norm;
 use crate::law::parameters::Weights;
 use crate::linear::{add_to, plus, scaled};
-use crate::problem::{Balance, Linearised};
 use crate::solver::{self, Equations, Method, SolveOptions, Start, Status, cg, krylov};
 use crate::training::Adjoint;
 use pno_engine::Real;

@@ -4,8 +4,8 @@
 //! buckles into an equilibrium far from the data's.
 
 use super::{Estimate, Recording, Term, Work};
+use crate::body::{Body, Point, norm};
 use crate::error::Result;
-use crate::geometry::{Body, Point, norm};
 use crate::law::parameters::Weights;
 use crate::linear::plus;
 use pno_engine::{Real, Tape, Tensor};
@@ -97,8 +97,8 @@ fn shortfall<T: Real>(tape: &Tape<T>, restoring: &Tensor<T>, wave: &Tensor<T>) -
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::body::Horizon;
     use crate::data::{DataSet, Split};
-    use crate::geometry::Horizon;
     use crate::law::Form;
     use crate::training::TrainOptions;
     use crate::training::setup::Setup;
@@ -121,7 +121,7 @@ mod tests {
         };
         let device = Device::cpu();
         let Setup { first, train, .. } = Setup::new(&DataSet::new(split.clone(), split), &options, None).unwrap();
-        let samples = crate::problem::Samples::new(&first, &train.split, train.body).unwrap();
+        let samples = crate::equilibrium::Samples::new(&first, &train.split, train.body).unwrap();
         (Work::new(&device, &first, samples), first.weights(&device))
     }
 

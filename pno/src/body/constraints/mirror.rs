@@ -1,8 +1,8 @@
 //! A full grid, continued beyond its prescribed edge by point reflection.
 
 use super::{Role, Site};
+use crate::body::{Domain, Nodes, grid_indices};
 use crate::error::{Error, Result, require};
-use crate::geometry::{Domain, Nodes, grid_indices};
 
 pub fn sites(domain: &Domain, nodes: &Nodes, horizon: f64) -> Result<Vec<Site>> {
     let problem = "the mirror boundary needs a full rectangular grid; pass `boundary = given`, or `resample = auto`";

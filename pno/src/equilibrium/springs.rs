@@ -1,6 +1,6 @@
 //! Linear springs between neighbouring sites, one for each component. They make the preconditioner and the first guess.
 
-use crate::geometry::{Body, Boundary, Role, dot};
+use crate::body::{Body, Boundary, Role, dot};
 use crate::linear::multigrid::Multigrid;
 use crate::linear::sparse::Matrix;
 use crate::solver::{Stiffness, krylov};

@@ -1,8 +1,8 @@
 //! A meshed specimen, of which grips hold some components.
 
+use crate::body::mesh::Mesh;
+use crate::body::{Point, norm};
 use crate::error::{Result, require};
-use crate::geometry::mesh::Mesh;
-use crate::geometry::{Point, norm};
 use nalgebra::{Matrix6, Vector3, Vector6};
 use std::collections::BTreeMap;
 use std::path::Path;

@@ -2,9 +2,9 @@
 
 use super::samples::{Sample, Samples};
 use super::springs::Springs;
+use crate::body::{Body, Boundary, Role, norm};
 use crate::discretisation::{Forces, Tangent};
 use crate::error::Result;
-use crate::geometry::{Body, Boundary, Role, norm};
 use crate::linear::direct::Factor;
 use crate::linear::multigrid::Multigrid;
 use crate::linear::{plus, scaled};

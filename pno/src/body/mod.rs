@@ -1,6 +1,5 @@
 //! From nodes to a body: spacing, volumes, the boundary layer and the bonds. All of it is in `f64`.
 
-mod body;
 pub mod bonds;
 mod buckets;
 pub mod constraints;
@@ -11,13 +10,14 @@ mod neighbours;
 mod nodes;
 pub mod rigid;
 pub mod scattered;
+mod sites;
 
-pub(crate) use body::{Body, Reach};
 pub(crate) use buckets::Buckets;
 pub use constraints::Boundary;
 pub(crate) use constraints::Role;
 pub use horizon::Horizon;
 pub(crate) use nodes::Nodes;
+pub(crate) use sites::{Body, Reach};
 
 use std::ops::Range;
 use std::path::Path;

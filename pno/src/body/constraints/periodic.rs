@@ -1,8 +1,8 @@
 //! Periodic images, and the jump that a strained cell's displacement makes across each period.
 
 use super::{Repeat, Role, Site, own_site};
+use crate::body::{Body, Buckets, Domain, Nodes, Point, difference, grid_indices, norm, point};
 use crate::error::{Error, Result, is_positive, require};
-use crate::geometry::{Body, Buckets, Domain, Nodes, Point, difference, grid_indices, norm, point};
 use crate::limits;
 use nalgebra::{Matrix3, Vector3};
 

@@ -1,11 +1,11 @@
 //! A split's samples on the host, in the body's order and the model's units.
 
 use super::springs::Springs;
+use crate::body::constraints::periodic::Jumps;
+use crate::body::rigid::Rigid;
+use crate::body::{Body, Boundary, norm};
 use crate::data::Split;
 use crate::error::{Result, require};
-use crate::geometry::constraints::periodic::Jumps;
-use crate::geometry::rigid::Rigid;
-use crate::geometry::{Body, Boundary, norm};
 use crate::law::Model;
 use crate::linear::{add_to, largest, plus};
 use crate::once::once;

@@ -1,8 +1,8 @@
 //! A layer that the data hold.
 
 use super::{Site, own_site};
+use crate::body::{Buckets, Domain, Nodes, Point, grid_indices, norm};
 use crate::error::{Result, require};
-use crate::geometry::{Buckets, Domain, Nodes, Point, grid_indices, norm};
 use rayon::prelude::*;
 
 /// The nodes whose neighbours all have a whole neighbourhood.

@@ -1,0 +1,8 @@
+//! A split's samples on a body, and the balance of forces in each.
+
+mod balance;
+mod samples;
+mod springs;
+
+pub(crate) use balance::{Balance, Exact, Linearised, Listener};
+pub(crate) use samples::{Sample, Samples};
