@@ -172,7 +172,9 @@ pub struct ModelAndSplit {
 }
 
 pub fn load_model(path: &std::path::Path) -> Result<Model> {
-    Ok(Model::load(&if path.is_dir() { path.join(pno::Run::MODEL) } else { path.into() })?)
+    let model = Model::load(&if path.is_dir() { path.join(pno::Run::MODEL) } else { path.into() })?;
+    model.warnings().iter().for_each(|warning| crate::output::tell(format!("warning: in training, {warning}")));
+    Ok(model)
 }
 
 impl ModelAndSplit {
@@ -194,6 +196,9 @@ pub struct Solving {
     /// [default: data, for a sample that has displacements inside]
     #[arg(long, value_parser = choice::<Layer>())]
     pub layer: Option<Layer>,
+    /// A specimen's elements: 1 for linear, 2 for quadratic [default: 2]
+    #[arg(long, value_name = "N")]
+    pub order: Option<usize>,
     /// The nonlinear solver [default: auto]
     #[arg(long, value_parser = choice::<Method>())]
     solver: Option<Method>,

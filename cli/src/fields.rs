@@ -3,8 +3,11 @@
 use crate::args::{ModelAndSplit, usage};
 use crate::output::tell;
 use anyhow::{Result, ensure};
-use pno::{Device, Model, Problem, Real, Split};
+use pno::Split;
 use std::path::{Path, PathBuf};
+
+const ARRAYS: &str =
+    "coords u b volume interior cells grips grip_forces fixed tractions points measured cuts edge_modes";
 
 #[derive(clap::Args)]
 pub struct Destination {
@@ -32,25 +35,12 @@ impl Destination {
                 return Err(usage(format!("--out {} must end in .npy or .vtu", path.display())));
             }
             require_folder(path)?;
-            let is_input = |name: &&str| {
-                path.canonicalize()
-                    .is_ok_and(|path| input.split.join(name).canonicalize().is_ok_and(|file| file == path))
+            let is_input = |name: &str| {
+                let file = input.split.join(format!("{name}.npy"));
+                path.canonicalize().is_ok_and(|path| file.canonicalize().is_ok_and(|file| file == path))
             };
             ensure!(
-                ![
-                    "coords.npy",
-                    "u.npy",
-                    "b.npy",
-                    "volume.npy",
-                    "interior.npy",
-                    "cells.npy",
-                    "grips.npy",
-                    "grip_forces.npy",
-                    "fixed.npy",
-                    "tractions.npy"
-                ]
-                .iter()
-                .any(is_input),
+                !ARRAYS.split(' ').any(is_input),
                 "{}: it is one of the split's own files; choose another --out",
                 path.display()
             );
@@ -58,15 +48,18 @@ impl Destination {
         Ok(())
     }
 
-    /// Writes `values` to a `.npy`, and each displacement field that exists, with its response, to a `.vtu`.
-    pub fn write<T: Real>(
+    pub fn has_vtu(&self) -> bool {
+        self.out.iter().any(|path| has_extension(path, "vtu"))
+    }
+
+    /// Writes `values` to a `.npy`, and has `write_vtu` write each sample that has a field to a `.vtu`.
+    pub fn write(
         &self,
-        device: &Device,
         input: &ModelAndSplit,
-        model: &Model,
         split: &Split,
         values: &[f64],
         fields: &[Option<&[f64]>],
+        write_vtu: impl Fn(&Path, usize) -> pno::Result<()>,
     ) -> Result<()> {
         for path in &self.out {
             let stem = path.file_stem().unwrap_or_default().to_string_lossy();
@@ -83,11 +76,8 @@ impl Destination {
             let name = |sample: &str| {
                 if fields.len() == 1 { path.clone() } else { path.with_file_name(format!("{stem}_{sample}.vtu")) }
             };
-            let Some(first) = fields.iter().flatten().next() else { continue };
-            // The split itself may have unknown displacements, even on nodes that repeat others.
-            let problem = Problem::<T>::with_edge_forces(device, model, &split.with_displacement(first)?)?;
-            for (sample, u) in fields.iter().enumerate().filter_map(|(sample, u)| Some((sample, (*u)?))) {
-                problem.write_vtu(&name(&sample.to_string()), u)?;
+            for sample in (0..fields.len()).filter(|&sample| fields[sample].is_some()) {
+                write_vtu(&name(&sample.to_string()), sample)?;
             }
             tell(format!("wrote {}", name("*").display()));
         }

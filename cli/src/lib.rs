@@ -71,7 +71,7 @@ pub fn write_report(
         .write::<f32>(&pno::Device::cpu(), out)
 }
 
-/// What `pno solve --json` prints for these solutions of a split's samples.
+/// What `pno solve --json` prints, but for any verdict, for these solutions of a split's samples.
 pub fn summarise(split: &pno::Split, solved: Vec<(pno::Layer, pno::Solution)>) -> serde_json::Value {
     let (layers, solutions) = solved.into_iter().unzip();
     serde_json::json!(score::Solved::of(split, layers, solutions).summary())

@@ -62,6 +62,10 @@ pub fn tell_notes(notes: &[String]) {
     notes.iter().for_each(|note| tell(format!("note: {note}")));
 }
 
+pub fn tell_warnings(warnings: &[String]) {
+    warnings.iter().for_each(|warning| tell(format!("warning: {warning}")));
+}
+
 pub fn percent(fraction: Option<f64>) -> String {
     fraction.map_or("-".into(), |fraction| format!("{:.2}%", 100.0 * fraction))
 }
@@ -114,9 +118,16 @@ pub fn constants(model: &pno::Model) -> Vec<String> {
     };
     let mut lines = Vec::new();
     if let Ok(moduli) = model.moduli() {
-        lines.push(format!("Young's modulus: {}", list(["x", "y", "z"], &moduli.young)));
+        // Displacements alone fix only the ratios of the moduli.
+        let (unit, of) =
+            if model.is_from_displacements() { (moduli.young[0], ", over Young's along x") } else { (1.0, "") };
+        let in_unit = |moduli: &[f64]| moduli.iter().map(|modulus| modulus / unit).collect::<Vec<_>>();
+        lines.extend(
+            model.is_from_displacements().then(|| "no force was measured, so the stiffness is not known".into()),
+        );
+        lines.push(format!("Young's modulus{of}: {}", list(["x", "y", "z"], &in_unit(&moduli.young))));
         if !moduli.shear.is_empty() {
-            lines.push(format!("shear modulus: {}", list(["xy", "xz", "yz"], &moduli.shear)));
+            lines.push(format!("shear modulus{of}: {}", list(["xy", "xz", "yz"], &in_unit(&moduli.shear))));
             lines.push(format!("Poisson's ratio: {}", list(["xy", "xz", "yz"], &moduli.poisson)));
         }
     }
@@ -135,7 +146,9 @@ pub fn constants(model: &pno::Model) -> Vec<String> {
 pub fn law_words(model: &pno::Model) -> String {
     let formula = Some(model.formulas().join("\n      + ")).filter(|formula| !formula.is_empty());
     formula
-        .map(|formula| format!("energy: {formula}"))
+        .map(|formula| {
+            format!("energy{}: {formula}", if model.is_from_displacements() { ", up to a factor" } else { "" })
+        })
         .into_iter()
         .chain(constants(model))
         .collect::<Vec<_>>()

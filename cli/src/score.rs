@@ -1,8 +1,10 @@
 //! Solving every sample of a split, and the errors that commands report.
 
-use crate::output::{percent, progress_bar, short, tell};
+use crate::output::{percent, progress_bar, say, short, tell, tell_notes, tell_warnings};
 use anyhow::Result;
-use pno::{Boundary, Errors, Layer, Model, Outcome, Problem, Ranks, Real, Solution, SolveOptions, Split, Status};
+use pno::{
+    Boundary, Errors, Layer, Model, Outcome, Problem, Ranks, Real, Solution, SolveOptions, Split, Status, Verdict,
+};
 use serde::Serialize;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
@@ -16,6 +18,10 @@ pub struct Solved {
     pub solutions: Vec<Solution>,
     /// Each sample's measured grip forces, if the split is a specimen.
     measured: Option<Vec<Vec<f64>>>,
+    /// Present for a specimen that was measured.
+    pub verdict: Option<Verdict>,
+    /// A specimen with points, on its fitted outline.
+    pub fitted: Option<Split>,
 }
 
 /// How the solves went, as JSON has it.
@@ -29,6 +35,10 @@ pub struct Solves {
     solves: Vec<SampleSolve>,
     #[serde(flatten)]
     pub grips: Option<Grips>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    strain_error: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    verdict: Option<Verdict>,
 }
 
 #[derive(Serialize)]
@@ -68,13 +78,30 @@ impl Solved {
             }
         };
         let solutions = ranks.share(&Vec::from_iter(0..split.samples()), solve_own)?;
-        Ok(Self::of(split, layers, solutions))
+        let (verdict, fitted) = (problem.verdict(&solutions), split.has_points().then(|| problem.fitted_split()));
+        Ok(Self { verdict, fitted, ..Self::of(split, layers, solutions) })
     }
 
     pub fn of(split: &Split, layers: Vec<Layer>, solutions: Vec<Solution>) -> Self {
         let measured =
             split.cells().map(|_| (0..split.samples()).map(|sample| split.grip_forces(sample).into()).collect());
-        Self { layers, solutions, measured }
+        Self { layers, solutions, measured, verdict: None, fitted: None }
+    }
+
+    /// The largest estimate of the elements' own error.
+    fn strain_error(&self) -> Option<f64> {
+        self.solutions.iter().filter_map(|solution| solution.strain_error).reduce(f64::max)
+    }
+
+    pub fn element_words(&self) -> Option<String> {
+        let words = |error: f64| {
+            format!(
+                "the elements' own error is about {:.1}% in the strains, and {:.2}% in a force",
+                100.0 * error,
+                100.0 * error * error
+            )
+        };
+        self.strain_error().map(words)
     }
 
     fn grips(&self) -> Option<Grips> {
@@ -100,6 +127,8 @@ impl Solved {
             displacement_error: (!errors.is_empty()).then(|| errors.iter().sum::<f64>() / errors.len() as f64),
             layer: self.layers[0],
             grips: self.grips(),
+            strain_error: self.strain_error(),
+            verdict: self.verdict.clone(),
             converged: self.fields().count(),
             unconverged: self.solutions.len() - self.fields().count(),
             solves: self
@@ -118,6 +147,7 @@ impl Solved {
     /// Says in words where the boundary layer came from.
     pub fn layer_words(&self, boundary: Boundary) -> String {
         match (boundary, self.layers[0]) {
+            (Boundary::Grips, _) if self.fitted.is_some() => "from the fitted motion of what is held".into(),
             (Boundary::Grips, _) => "from the held components alone".into(),
             _ if self.layers.iter().any(|&layer| layer != self.layers[0]) => {
                 format!("{boundary} layer from the data's own field where there is one")
@@ -146,6 +176,14 @@ impl Solved {
             ));
         }
     }
+}
+
+/// The misfit beside the noise as a result, and any remarks and warnings as messages.
+pub fn announce(verdict: &Verdict) -> Result<()> {
+    say(verdict.words())?;
+    tell_notes(&verdict.notes);
+    tell_warnings(&verdict.warnings);
+    Ok(())
 }
 
 /// Makes a long solve say how far it is, every few seconds.

@@ -4,10 +4,10 @@ crate::choice::choice! {
     /// Something that a caller chooses. Most are fields of an options type, and have that field's name.
     #[allow(missing_docs)]
     Setting {
-        Adjoint, BName, Batch, Boundary, CoordsLayout, CoordsName, Deformed, Device, Displacement, DropLost, Epochs,
+        Adjoint, BName, Batch, Boundary, CoordsLayout, CoordsName, Cut, Deformed, Device, Displacement, DropLost, Epochs,
         FlipForce, ForceScale, Forces, Form, Family, FrameInterval, Grip, Horizon, Init, Isotropic, Layer, Layout, MaxIterations, MemoryBudget, Mesh,
-        Method, Omega, Open, Optimiser, Out, Overwrite, Patience, Period, Position, Quadrature, Radius, Rate, Recipe,
-        Reference, Resample, Resume, Sigma, Spacing, Stability, Start, Thickness, Tolerance, UName,
+        Method, Omega, Open, Optimiser, Order, Out, Overwrite, Patience, Period, Position, Quadrature, Radius, Rate, Recipe,
+        Reference, Resample, Resume, Scale, Sigma, Spacing, Stability, Start, Subset, Thickness, Tolerance, UName, Width,
     }
 }
 

@@ -8,3 +8,5 @@ pub const BONDS: usize = 250_000_000;
 pub const NODES: usize = 50_000_000;
 /// Neurons of one hidden layer.
 pub const WIDTH: usize = 4096;
+/// Modes of one specimen's outline. Each is a column of every frame's misfit.
+pub const EDGE_MODES: usize = 1000;

@@ -51,7 +51,7 @@ def solve(model: pno.Model) -> Array:
 
 def main() -> None:
     model = pno.Model.load(sys.argv[1]) if len(sys.argv) > 1 else pno.train(SHEET)
-    ours = model.solve(SHEET).u
+    ours = model.solve(SHEET, order=1).u
     gap = np.linalg.norm(solve(model) - ours) / np.linalg.norm(ours)
     print(f"FElupe and pno differ by {gap:.1e}")
     sys.exit(0 if gap < 1e-4 else 1)

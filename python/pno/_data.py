@@ -37,6 +37,8 @@ class Split:
         grip_forces: ArrayLike | None = None,
         fixed: ArrayLike | None = None,
         tractions: ArrayLike | None = None,
+        points: ArrayLike | None = None,
+        measured: ArrayLike | None = None,
         thickness: float | None = None,
         volume: ArrayLike | None = None,
         interior: ArrayLike | None = None,
@@ -57,6 +59,8 @@ class Split:
             "grip_forces": (grip_forces, (grip_count,)),
             "fixed": (fixed, field),
             "tractions": (tractions, field),
+            "points": (points, field[1:]),
+            "measured": (measured, field if points is None else np.shape(points)),
             "volume": (volume, field[:1]),
             "interior": (interior, field[:1]),
         }

@@ -21,6 +21,15 @@ class Solution:
     """[samples, grips], on a specimen."""
 
 
+class TrustWarning(UserWarning):
+    """A reason not to trust a law, such as a misfit far above the noise."""
+
+
+def warn(reasons: list[str], before: str = "") -> None:
+    for reason in reasons:
+        warnings.warn(f"warning: {before}{reason}", TrustWarning, stacklevel=3)
+
+
 def square(gradients: ArrayLike) -> tuple[int, ...]:
     shape = np.shape(gradients)
     if len(shape) < 2 or shape[-1] != shape[-2]:
@@ -37,14 +46,16 @@ class Model:
     @classmethod
     def load(cls, path: Path) -> "Model":
         """From a .safetensors file, or the folder of a run."""
-        return cls(_pno.Model.load(path))
+        model = cls(_pno.Model.load(path))
+        warn(model.info["warnings"], "in training, ")
+        return model
 
     def save(self, path: Path) -> None:
         self._native.save(path)
 
     @property
     def info(self) -> dict[str, Any]:
-        """The form, dimensions, formulas, fibres, moduli, range of strain and history of training."""
+        """The form, dimensions, formulas, fibres, moduli, range of strain, and the history and warnings of training."""
         return json.loads(self._native.facts())
 
     def __repr__(self) -> str:
@@ -66,8 +77,8 @@ class Model:
         points = json.loads(self._native.curve(path, angle, to, steps))
         return {key: np.array([point[key] for point in points]) for key in points[0] if points[0][key] is not None}
 
-    def _problem(self, split: Split, edge_forces: bool = False) -> _pno.Problem:
-        problem = _pno.Problem(self._native, split._native, edge_forces)
+    def _problem(self, split: Split, edge_forces: bool = False, order: int | None = None) -> _pno.Problem:
+        problem = _pno.Problem(self._native, split._native, edge_forces, order)
         for note in problem.notes():
             warnings.warn(note, stacklevel=3)
         return problem
@@ -78,10 +89,10 @@ class Model:
         problem = self._problem(split, edge_forces=True)
         return np.array([unpack(problem.force(sample), split.shape[1:]) for sample in range(split.shape[0])])
 
-    def solve(self, data: Split | Path, **options: object) -> Solution:
+    def solve(self, data: Split | Path, *, order: int | None = None, **options: object) -> Solution:
         """Solves every sample, or raises RuntimeError. The options are layer, method, tolerance and max_iterations."""
         split = as_split(data)
-        problem, fields = self._problem(split), []
+        problem, fields = self._problem(split, order=order), []
         for sample in range(split.shape[0]):
             field = problem.solve(sample, to_json(options))
             if field is None:
@@ -90,15 +101,17 @@ class Model:
         forces = json.loads(problem.summary()).get("grip_forces")
         return Solution(np.array(fields), None if forces is None else np.array(forces))
 
-    def score(self, data: Split | Path, **options: object) -> dict[str, Any]:
+    def score(self, data: Split | Path, *, order: int | None = None, **options: object) -> dict[str, Any]:
         """The errors, as fractions, under the keys of `pno eval --json`. It takes the options of `solve`."""
         split = as_split(data)
-        problem = self._problem(split)
+        problem = self._problem(split, order=order)
         error, absolute = problem.force_error()
         for sample in range(split.shape[0]):
             problem.solve(sample, to_json(options))
         kind = "absolute-rms" if absolute else "relative"
-        return {"force_error": error, "force_error_kind": kind, **json.loads(problem.summary())}
+        summary = json.loads(problem.summary())
+        warn(summary.get("verdict", {}).get("warnings", []))
+        return {"force_error": error, "force_error_kind": kind, **summary}
 
     def report(self, out: Path, data: Split | Path | None = None) -> None:
         """Draws the law, and its errors on any data, as one HTML file."""

@@ -1,11 +1,12 @@
 """Training."""
 
+import json
 import sys
 import time
 
 from . import _pno
 from ._data import Path, Split, to_json
-from ._model import Model
+from ._model import Model, warn
 
 
 def train(
@@ -19,9 +20,9 @@ def train(
 ) -> Model:
     """Learns a law from a data set's folder or from a split, and returns the model that validated best.
 
-    The options are those of `pno train`: form, family, isotropic, epochs, seed, recipe, omega, sigma, quadrature,
-    optimiser, batch, rate, constant_rate, patience, stability, adjoint, start, max_iterations, tolerance, and
-    memory_budget in bytes.
+    The options are those of `pno train`: form, family, isotropic, order, epochs, seed, recipe, omega, sigma,
+    quadrature, optimiser, batch, rate, constant_rate, patience, stability, adjoint, start, max_iterations, tolerance,
+    and memory_budget in bytes. A law that does not explain its specimen raises a `TrustWarning`.
     """
     if valid is not None and not isinstance(data, Split):
         raise ValueError("`valid` goes with a Split; a folder names its own validation split")
@@ -36,4 +37,9 @@ def train(
         if progress and error is not None and (finished or time.monotonic() > shown + 2):
             print(f"epoch {epoch}/{most}: the kept law validates to {error:.2%}", file=sys.stderr)
             shown = time.monotonic()
+    if judged := json.loads(trainer.verdict()):
+        verdict, words = judged
+        for line in [words, *(f"note: {note}" for note in verdict["notes"])] if progress else []:
+            print(line, file=sys.stderr)
+        warn(verdict["warnings"])
     return Model(trainer.model())

@@ -41,6 +41,10 @@ fn assemble(dims: usize, mut arrays: HashMap<String, Vec<f64>>, declared: Declar
     if let Some(tractions) = take("tractions") {
         split = split.with_tractions(tractions)?;
     }
+    let (points, measured) = (take("points"), take("measured"));
+    if points.is_some() || measured.is_some() {
+        split = split.with_points(points.unwrap_or_default(), measured.unwrap_or_default())?;
+    }
     if let Some(thickness) = declared.thickness {
         split = split.with_thickness(thickness)?;
     }

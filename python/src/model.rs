@@ -33,6 +33,7 @@ impl Model {
         let facts = json!({
             "form": law.form(), "dims": law.dims(), "horizon": law.horizon(), "formulas": law.formulas(), "fibres": law.fibres(),
             "moduli": law.moduli().ok(), "stretch_range": law.stretch_range(), "history": self.history,
+            "from_displacements": law.is_from_displacements(), "warnings": law.warnings(),
         });
         facts.to_string()
     }
@@ -87,9 +88,11 @@ pub struct Problem {
 #[pymethods]
 impl Problem {
     #[new]
-    fn new(py: Python<'_>, model: &Model, split: &Split, edge_forces: bool) -> PyResult<Self> {
-        let make = if edge_forces { pno::Problem::with_edge_forces } else { pno::Problem::new };
-        let problem = released(py, || make(&Device::cpu(), &model.law, &split.0))?;
+    fn new(py: Python<'_>, model: &Model, split: &Split, edge_forces: bool, order: Option<usize>) -> PyResult<Self> {
+        let problem = released(py, || match edge_forces {
+            true => pno::Problem::with_edge_forces(&Device::cpu(), &model.law, &split.0),
+            false => pno::Problem::with_order(&Device::cpu(), &model.law, &split.0, order),
+        })?;
         Ok(Self { problem, split: split.0.clone(), solved: Mutex::default() })
     }
 
@@ -120,6 +123,10 @@ impl Problem {
 
     /// What `pno solve --json` prints of the solves so far.
     fn summary(&self) -> String {
-        pno_cli::summarise(&self.split, self.solved.lock().unwrap_or_else(PoisonError::into_inner).clone()).to_string()
+        let solved = self.solved.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let verdict = self.problem.verdict(&Vec::from_iter(solved.iter().map(|entry| entry.1.clone())));
+        let mut summary = pno_cli::summarise(&self.split, solved);
+        verdict.into_iter().for_each(|verdict| summary["verdict"] = json!(verdict));
+        summary.to_string()
     }
 }

@@ -22,6 +22,7 @@ struct Chosen {
     isotropic: bool,
     form: Option<pno::Form>,
     family: Option<pno::EnergyFamily>,
+    order: Option<usize>,
     quadrature: Option<pno::Quadrature>,
     optimiser: Option<pno::Optimiser>,
     epochs: Option<usize>,
@@ -47,7 +48,7 @@ impl Chosen {
             ($($field:ident),*) => { $(options.$field = self.$field;)* };
         }
         copy!(recipe, omega, sigma, isotropic, form, family, quadrature, optimiser, epochs, batch, rate, constant_rate);
-        copy!(patience, seed, stability, adjoint, start, max_iterations, tolerance, memory_budget);
+        copy!(order, patience, seed, stability, adjoint, start, max_iterations, tolerance, memory_budget);
         Ok(options)
     }
 }
@@ -94,6 +95,11 @@ impl Trainer {
         })?;
         let best = trainer.history().iter().rfind(|epoch| epoch.best).and_then(|epoch| epoch.valid_error);
         Ok((trainer.is_finished(), trainer.history().len().saturating_sub(1), trainer.settings().epochs, best))
+    }
+
+    /// A specimen's verdict as JSON, with the misfit in words.
+    fn verdict(&self) -> String {
+        serde_json::json!(self.trainer.verdict().map(|verdict| (verdict, verdict.words()))).to_string()
     }
 
     fn model(&self) -> Model {

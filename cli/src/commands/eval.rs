@@ -1,8 +1,8 @@
 //! `pno eval`.
 
 use crate::args::{ModelAndSplit, Solving};
-use crate::output::{percent, say, say_json, tell_notes};
-use crate::score::{Solved, Solves, force_words, warn_of_extrapolation};
+use crate::output::{percent, say, say_json, tell_notes, tell_warnings};
+use crate::score::{Solved, Solves, announce, force_words, warn_of_extrapolation};
 use anyhow::{Result, ensure};
 use pno::{Boundary, Device, Problem, Ranks, Real};
 
@@ -39,7 +39,7 @@ struct Scores {
 
 pub fn run<T: Real>(device: &Device, ranks: &Ranks, args: &Args) -> Result<()> {
     let ((model, split), path) = (args.input.load()?, args.input.split.display());
-    let mut problem = Problem::<T>::new(device, &model, &split)?;
+    let mut problem = Problem::<T>::with_order(device, &model, &split, args.solving.order)?;
     ensure!(
         problem.has_answers(),
         "{path}: u.npy is NaN or zero on every free node, so there is nothing to score against; use pno solve"
@@ -50,12 +50,12 @@ pub fn run<T: Real>(device: &Device, ranks: &Ranks, args: &Args) -> Result<()> {
         force.mean().is_finite(),
         "{path}: the forces are not finite, as when two nodes are moved onto each other; check u.npy and its units"
     );
-    let stretch_range = problem.stretch_range(
-        (0..split.samples()).filter(|&sample| problem.has_answer(sample)).map(|sample| split.displacement(sample)),
-    );
+    let stretch_range = problem.measured_stretch_range();
     let outside_trained_range = warn_of_extrapolation(&model, stretch_range);
     let solved = (!args.no_solve).then(|| args.solving.solve(&mut problem, &split, ranks)).transpose()?;
+    let verdict = solved.as_ref().and_then(|solved| solved.verdict.as_ref());
     if args.json {
+        verdict.iter().for_each(|verdict| tell_warnings(&verdict.warnings));
         return say_json(&Scores {
             force_error: force.mean(),
             force_error_kind: if force.absolute { "absolute-rms" } else { "relative" },
@@ -68,8 +68,10 @@ pub fn run<T: Real>(device: &Device, ranks: &Ranks, args: &Args) -> Result<()> {
         });
     }
     say(format!("force error: {} over {} samples", force_words(&force), force.samples.iter().flatten().count()))?;
-    let Some(solved) = solved else { return Ok(()) };
+    let Some(solved) = &solved else { return Ok(()) };
     let (summary, layer) = (solved.summary(), solved.layer_words(problem.boundary()));
     say(format!("displacement error: {}, from a cold start, {layer}", summary.error_words()))?;
-    summary.grip_force_error().map_or(Ok(()), |error| say(format!("grip force error: {}", percent(Some(error)))))
+    summary.grip_force_error().map_or(Ok(()), |error| say(format!("grip force error: {}", percent(Some(error)))))?;
+    solved.element_words().map_or(Ok(()), say)?;
+    verdict.map_or(Ok(()), announce)
 }

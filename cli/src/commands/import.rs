@@ -18,12 +18,24 @@ pub struct Args {
     /// A new folder for the data set
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
-    /// Make a specimen: auto triangulates and leaves holes open, solid closes them, or a .msh, .inp or .vtu file
+    /// Make a specimen: auto finds the outline with its holes, solid closes the holes, or a .msh, .inp or .vtu file
     #[arg(long, value_name = "auto|solid|FILE")]
     mesh: Option<PathBuf>,
     /// Hold left, right, bottom, top, a named set or a box X0,Y0,X1,Y1, and record its force along an axis
     #[arg(long, value_name = "EDGE:AXIS", allow_hyphen_values = true)]
     grip: Vec<String>,
+    /// An edge, set or box where the view cuts through a larger body, so that it is no free edge
+    #[arg(long, value_name = "EDGE", allow_hyphen_values = true)]
+    cut: Vec<String>,
+    /// The width of the correlation's subsets [default: from the export, or from the noise]
+    #[arg(long, value_name = "LENGTH")]
+    subset: Option<f64>,
+    /// The specimen's narrowest width between free outer edges, for --mesh auto [default: fitted]
+    #[arg(long, value_name = "LENGTH")]
+    width: Option<f64>,
+    /// Multiply the frames by this; every other length is then in the new unit
+    #[arg(long, value_name = "LENGTH_PER_PIXEL")]
+    scale: Option<f64>,
     /// The grips' forces, with tension positive: a row per frame, or a log with a time column
     #[arg(long, value_name = "FILE")]
     forces: Option<PathBuf>,
@@ -72,6 +84,7 @@ pub fn run(args: Args) -> Result<()> {
         _ => Meshing::File(mesh),
     });
     options.grips = args.grip;
+    (options.cuts, options.subset, options.width, options.scale) = (args.cut, args.subset, args.width, args.scale);
     options.forces = args.forces;
     options.frame_interval = args.frame_interval;
     options.thickness = args.thickness;

@@ -1,7 +1,7 @@
 //! `pno inspect`.
 
 use crate::args::{Reading, load_model, usage};
-use crate::output::{law_words, mebibytes, say, say_json, tell, tell_notes, with_flags};
+use crate::output::{law_words, mebibytes, say, say_json, short, tell, tell_notes, with_flags};
 use anyhow::Result;
 use pno::{DataSet, Horizon, Model, Run, Split, Summary};
 use std::path::{Path, PathBuf};
@@ -18,7 +18,7 @@ pub struct Args {
     /// The horizon for which a data set's bonds are counted [default: 3dx]
     #[arg(long)]
     horizon: Option<Horizon>,
-    /// Draw a specimen's mesh, grips and lost points into this .svg
+    /// Draw a specimen's mesh, grips and measured points into this .svg
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
     /// Print JSON
@@ -58,7 +58,7 @@ fn draw(split: &Split, out: &Path) -> Result<()> {
     if split.cells().is_none() || out.extension().is_none_or(|end| end != "svg") {
         return Err(usage("--out draws a specimen with cells, and must end in .svg"));
     }
-    let svg = crate::report::specimen::mesh(split, 900)?;
+    let svg = crate::report::specimen::mesh(split, None, 900)?;
     let svg = svg.replacen("<svg", "<svg xmlns=\"http://www.w3.org/2000/svg\" style=\"background:#fff\"", 1);
     pno::write_atomically(out, svg.as_bytes())?;
     tell(format!("wrote {}", out.display()));
@@ -81,10 +81,14 @@ fn words(summary: &Summary) -> String {
     ];
     if let Some(cells) = summary.cells {
         lines.truncate(1);
-        lines.push(format!(
-            "specimen: {cells} cells, {} grips, {lost_nodes} nodes not measured in some frame",
-            summary.grips
-        ));
+        lines.push(match summary.points {
+            Some(points) => format!("specimen: {cells} cells, {} grips, {points} measured points", summary.grips),
+            None => format!(
+                "specimen: {cells} cells, {} grips, {lost_nodes} nodes not measured in some frame",
+                summary.grips
+            ),
+        });
+        lines.extend(summary.noise.map(|noise| format!("noise: {}, from the frames alone", short(noise))));
     }
     lines.extend((summary.cells.is_none() && lost_nodes > 0).then(|| {
         format!("lost: {lost_nodes} nodes are NaN in some sample; train with --resample auto or --drop-lost")
@@ -126,6 +130,7 @@ fn model(model: &Model, json: bool) -> Result<()> {
         let more = [
             ("moduli", serde_json::json!(model.moduli().ok())),
             ("fibres", serde_json::json!(model.fibres())),
+            ("warnings", serde_json::json!(model.warnings())),
             ("energy", serde_json::json!(model.formulas())),
         ];
         return say_json(&facts.into_iter().chain(more).collect::<std::collections::BTreeMap<_, _>>());

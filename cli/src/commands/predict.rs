@@ -32,5 +32,6 @@ pub fn run<T: Real>(device: &Device, args: &Args) -> Result<()> {
             "note: the {count} nodes of the given boundary layer have no force of their own, and are written as zero"
         )),
     }
-    args.destination.write::<T>(device, &args.input, &model, &split, &forces.concat(), &fields)
+    let write_vtu = |path: &std::path::Path, sample: usize| problem.write_vtu(path, split.displacement(sample));
+    args.destination.write(&args.input, &split, &forces.concat(), &fields, write_vtu)
 }

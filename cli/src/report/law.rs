@@ -35,7 +35,8 @@ fn path_chart(model: &Model, path: LoadPath, [least, most]: [f64; 2]) -> Result<
             covered: points.iter().map(|point| point.covered != Some(false)).collect(),
         });
     }
-    charts::banded("strain (%)", "force per undeformed area", &curves)
+    let unit = if model.is_from_displacements() { "stress, in an arbitrary unit" } else { "force per undeformed area" };
+    charts::banded("strain (%)", unit, &curves)
 }
 
 fn curves(model: &Model, portrait: &Portrait) -> Result<String> {

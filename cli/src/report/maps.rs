@@ -18,6 +18,11 @@ pub struct Map<'a> {
     pub outlined: bool,
     /// Sets of dots, each in its own colour.
     pub marks: Vec<(String, Vec<(f64, f64)>)>,
+    /// Up to two sets of small dots.
+    pub specks: Vec<(String, Vec<(f64, f64)>)>,
+    /// The sides of the body's outline, and of that outline before it was fitted.
+    pub outline: Vec<[(f64, f64); 2]>,
+    pub first: Vec<[(f64, f64); 2]>,
 }
 
 /// Rectangles of one size around these places.
@@ -26,6 +31,9 @@ pub fn squares(cells: &[([f64; 2], f64)], size: [f64; 2]) -> Vec<Patch> {
     let around = |[x, y]: [f64; 2]| corners.map(|(right, up)| (x + right * size[0], y + up * size[1])).into();
     cells.iter().map(|&(place, value)| (around(place), value)).collect()
 }
+
+const SPECKS: [RGBColor; 2] = [RGBColor(90, 100, 115), RGBColor(204, 60, 150)];
+const FIRST: RGBColor = RGBColor(240, 160, 40);
 
 fn shade(fraction: f64) -> RGBColor {
     if fraction.is_nan() {
@@ -40,15 +48,17 @@ impl Map<'_> {
     pub fn draw(&self, width: u32) -> Result<String> {
         let values = self.patches.iter().map(|patch| patch.1.abs());
         let limit = span([self.limit.unwrap_or(0.0), 0.0].into_iter().chain(values)).end;
-        let corners = || self.patches.iter().flat_map(|patch| &patch.0);
+        let corners = || self.patches.iter().flat_map(|patch| &patch.0).chain(self.outline.as_flattened());
         let spans = [span(corners().map(|corner| corner.0)), span(corners().map(|corner| corner.1))];
         // Both axes get the same scale.
         let side =
             spans.iter().map(|span| span.end - span.start).fold(0.0, f64::max) * if self.outlined { 1.06 } else { 1.0 };
         let [x, y] = spans.map(|span| (span.start + span.end - side) / 2.0..(span.start + span.end + side) / 2.0);
-        svg((width, width - 62), |area| {
+        // A legend needs more room than a colour bar.
+        svg((width + if self.outlined { 50 } else { 0 }, width - 62), |area| {
             let [across, up, depth] = [&x, &y, &(0.0..limit)].map(labeller);
             let (left, right) = area.split_horizontally(width - 72);
+            let is_signed = self.patches.iter().any(|patch| patch.1 < 0.0);
             let mut chart = ChartBuilder::on(&left);
             chart.caption(self.title, ("sans-serif", 17)).margin(6).x_label_area_size(22).y_label_area_size(44);
             let mut chart = chart.build_cartesian_2d(x, y)?;
@@ -58,23 +68,30 @@ impl Map<'_> {
             chart.draw_series(
                 self.patches.iter().map(|(outline, value)| Polygon::new(&outline[..], shade(value / limit))),
             )?;
+            chart.draw_series(self.first.iter().map(|side| PathElement::new(*side, FIRST.stroke_width(2))))?;
+            chart.draw_series(self.outline.iter().map(|side| PathElement::new(*side, BLACK)))?;
             if self.outlined {
                 let closed = |outline: &[(f64, f64)]| [outline, &outline[..1]].concat();
                 chart.draw_series(
                     self.patches.iter().map(|patch| PathElement::new(closed(&patch.0), BLACK.mix(0.25))),
                 )?;
-                for ((name, dots), &colour) in self.marks.iter().zip(COLOURS.iter().chain(&[BLACK]).cycle()) {
-                    let drawn = chart.draw_series(dots.iter().map(|&dot| Circle::new(dot, 3, colour.filled())))?;
-                    drawn.label(name).legend(move |(x, y)| Circle::new((x + 8, y), 4, colour.filled()));
+                let mut keys = Vec::from_iter((!self.first.is_empty()).then_some(("first outline", FIRST)));
+                let specks = self.specks.iter().zip(SPECKS).map(|(set, colour)| (set, colour, 1));
+                let marks = self.marks.iter().zip(COLOURS.iter().chain(&[BLACK]).cycle());
+                for ((name, dots), colour, radius) in specks.chain(marks.map(|(set, &colour)| (set, colour, 3))) {
+                    chart.draw_series(dots.iter().map(|&dot| Circle::new(dot, radius, colour.filled())))?;
+                    keys.extend((!dots.is_empty()).then_some((name.as_str(), colour)));
                 }
-                let mut legend = chart.configure_series_labels();
-                legend.position(SeriesLabelPosition::UpperMiddle).label_font(("sans-serif", 15));
-                return Ok(legend.background_style(WHITE.mix(0.85)).draw()?);
+                for ((name, colour), row) in keys.into_iter().zip(0..) {
+                    right.draw(&Circle::new((8, 44 + 22 * row), 4, colour.filled()))?;
+                    right.draw(&Text::new(name, (18, 38 + 22 * row), ("sans-serif", 15)))?;
+                }
+                return Ok(());
             }
 
             let mut bar = ChartBuilder::on(&right);
             bar.margin_top(34).margin_bottom(28).right_y_label_area_size(60);
-            let mut bar = bar.build_cartesian_2d(0.0..1.0, -limit..limit)?;
+            let mut bar = bar.build_cartesian_2d(0.0..1.0, if is_signed { -limit } else { 0.0 }..limit)?;
             bar.configure_mesh()
                 .disable_mesh()
                 .y_labels(5)
@@ -82,7 +99,7 @@ impl Map<'_> {
                 .y_label_formatter(&depth)
                 .draw()?;
             let band = |step: i32| [f64::from(step) / 16.0, f64::from(step + 1) / 16.0];
-            bar.draw_series((-16..16).map(band).map(|[low, high]| {
+            bar.draw_series((if is_signed { -16 } else { 0 }..16).map(band).map(|[low, high]| {
                 Rectangle::new([(0.0, low * limit), (1.0, high * limit)], shade((low + high) / 2.0).filled())
             }))?;
             Ok(())

@@ -5,7 +5,9 @@ mod law;
 mod maps;
 mod samples;
 pub mod specimen;
+mod view;
 
+use crate::output::with_flags;
 use crate::score::Solved;
 use anyhow::Result;
 use charts::Series;
@@ -16,7 +18,7 @@ const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1c2430;backg
 h1{margin-bottom:0}h2{margin-top:1.6em;border-bottom:1px solid #d5dae1}code{overflow-wrap:anywhere}
 .row{display:flex;flex-wrap:wrap;gap:0 18px}figure{margin:.5em 0;max-width:100%;width:min-content}svg{max-width:92vw;height:auto}
 figcaption,.muted{color:#566070;font-size:14px}table{border-collapse:collapse}
-td,th{padding:2px 22px 2px 0;text-align:left}.warning{color:#a33b00}";
+td,th{padding:2px 22px 2px 0;text-align:left}.warning{color:#a33b00}.alarm{background:#fff1e6;border-left:5px solid #c24400;padding:.6em 1em}";
 
 pub struct Subject<'a> {
     pub name: &'a Path,
@@ -59,6 +61,16 @@ fn training(history: &[Epoch]) -> Result<String> {
     Ok(format!("<h2>Training</h2>{}", figure(&chart, &caption)))
 }
 
+/// What training warned of, or else what these solutions do.
+fn alarms(model: &Model, solved: Option<&Solved>) -> String {
+    let found = solved.and_then(|solved| solved.verdict.as_ref()).map_or(&[][..], |verdict| &verdict.warnings);
+    let warnings = if model.warnings().is_empty() { found } else { model.warnings() };
+    warnings
+        .iter()
+        .map(|words| format!("<p class=\"alarm\"><b>warning:</b> {}.</p>", escape(with_flags(words))))
+        .collect()
+}
+
 impl Subject<'_> {
     pub fn write<T: Real>(&self, device: &Device, path: &Path) -> Result<()> {
         let (model, name, [omega, sigma]) = (self.model, escape(self.name.display()), self.model.widths());
@@ -71,15 +83,23 @@ impl Subject<'_> {
                 model.form()
             ),
         };
+        let own = match (self.split, self.solved) {
+            (Some((path, _, split)), None) if split.cells().is_some() => {
+                Some(samples::solve::<T>(device, model, path, split)?)
+            }
+            _ => None,
+        };
+        let solved = self.solved.or(own.as_ref());
         let parts = [
             format!(
                 "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\"><title>pno: {name}</title><style>{STYLE}</style></head><body>"
             ),
             format!("<h1>A learned constitutive law</h1><p class=\"muted\"><code>{name}</code><br>{facts}</p>"),
+            alarms(model, solved),
             law::section(model, &model.portrait(self.split.map(|split| split.2))?)?,
             self.history.map(training).transpose()?.unwrap_or_default(),
             self.split
-                .map(|split| samples::section::<T>(device, model, split, self.solves, self.solved))
+                .map(|split| samples::section::<T>(device, model, split, self.solves, solved))
                 .transpose()?
                 .unwrap_or_default(),
             "</body></html>\n".into(),

@@ -74,6 +74,20 @@ fn median(errors: &[Option<f64>]) -> Option<usize> {
     scored.get(scored.len() / 2).map(|&(_, sample)| sample)
 }
 
+fn answered<T: Real>(device: &Device, model: &Model, path: &Path, split: &Split) -> Result<Problem<T>> {
+    let problem = Problem::<T>::new(device, model, split)?;
+    anyhow::ensure!(
+        problem.has_answers(),
+        "{}: u.npy is NaN or zero on every free node, so there are no errors to draw; leave the split out",
+        path.display()
+    );
+    Ok(problem)
+}
+
+pub fn solve<T: Real>(device: &Device, model: &Model, path: &Path, split: &Split) -> Result<Solved> {
+    Solved::new(&answered::<T>(device, model, path, split)?, split, None, &SolveOptions::default(), &Ranks::default())
+}
+
 pub fn section<T: Real>(
     device: &Device,
     model: &Model,
@@ -81,21 +95,16 @@ pub fn section<T: Real>(
     most_solves: usize,
     solved: Option<&Solved>,
 ) -> Result<String> {
-    let problem = Problem::<T>::new(device, model, split)?;
-    anyhow::ensure!(
-        problem.has_answers(),
-        "{}: u.npy is NaN or zero on every free node, so there are no errors to draw; leave the split out",
-        path.display()
-    );
+    if let Some(solved) = solved.filter(|_| split.cells().is_some()) {
+        return super::specimen::section(solved, &format!("{words}<code>{}</code>", escape(path.display())), split);
+    }
+    let problem = answered::<T>(device, model, path, split)?;
     let force = problem.force_error()?;
-    let solve_all = split.cells().is_some() || force.absolute || most_solves >= split.samples();
+    let solve_all = force.absolute || most_solves >= split.samples();
     let options = SolveOptions::default();
     let own = (solve_all && solved.is_none()).then(|| Solved::new(&problem, split, None, &options, &Ranks::default()));
     let own = own.transpose()?;
     let solved = solved.or(own.as_ref()).filter(|_| solve_all);
-    if let Some(solved) = solved.filter(|_| split.cells().is_some()) {
-        return super::specimen::section(solved, &format!("{words}<code>{}</code>", escape(path.display())), split);
-    }
     let typical = median(&force.samples).filter(|_| !force.absolute);
     let mut solutions = vec![None; split.samples()];
     if let Some(solved) = solved {

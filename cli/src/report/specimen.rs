@@ -1,134 +1,131 @@
 //! The part of a report that shows a specimen: its mesh, its grip forces and what the law leaves unexplained.
 
 use super::charts::{self, Series};
-use super::figure;
-use super::maps::{Map, Patch};
-use crate::output::percent;
+use super::maps::Map;
+use super::view::View;
+use super::{escape, figure};
+use crate::output::{percent, with_flags};
 use crate::score::Solved;
 use anyhow::Result;
-use pno::Split;
+use pno::{Solution, Split};
 
-/// The most triangles that a map draws. Beyond that, nodes are merged on a grid.
-const MOST_TRIANGLES: usize = 8000;
+/// The colours of the misfit reach to this many times the noise at least, so that noise alone stays pale.
+const LOUD: f64 = 5.0;
 
-/// A specimen's triangles, or a solid's surface as seen along its shortest side, from back to front.
-struct View {
-    axes: [usize; 2],
-    places: Vec<(f64, f64)>,
-    triangles: Vec<[usize; 3]>,
-}
-
-impl View {
-    fn new(split: &Split) -> Self {
-        let (dims, cells) = (split.dims(), split.cells().unwrap_or_default());
-        let at = |node: usize, axis: usize| split.coords()[node * dims + axis];
-        let extent = |axis: usize| charts::span((0..split.nodes()).map(|node| at(node, axis)));
-        let size = |axis: usize| extent(axis).end - extent(axis).start;
-        let hidden = if dims == 2 { 2 } else { (0..3).min_by(|&a, &b| size(a).total_cmp(&size(b))).unwrap_or(2) };
-        let axes = [usize::from(hidden == 0), 2 - usize::from(hidden == 2)];
-        let mut faces = Vec::new();
-        for cell in cells.chunks(dims + 1) {
-            for first in 0..if dims == 2 { 1 } else { 4 } {
-                let mut face = [0, 1, 2].map(|corner| cell[(first + corner) % cell.len()] as usize);
-                face.sort_unstable();
-                faces.push(face);
-            }
-        }
-        faces.sort_unstable();
-        let mut triangles: Vec<_> =
-            faces.chunk_by(|a, b| a == b).filter(|same| same.len() == 1).map(|same| same[0]).collect();
-        if dims == 3 {
-            let depth = |face: &[usize; 3]| face.iter().map(|&node| at(node, hidden)).sum::<f64>();
-            triangles.sort_by(|a, b| depth(a).total_cmp(&depth(b)));
-        }
-        let places: Vec<_> = (0..split.nodes()).map(|node| (at(node, axes[0]), at(node, axes[1]))).collect();
-        if triangles.len() > MOST_TRIANGLES {
-            let step = (size(axes[0]) * size(axes[1]) * 2.0 / MOST_TRIANGLES as f64).sqrt();
-            let mut chosen = std::collections::HashMap::new();
-            let mut merged = |node: usize| {
-                *chosen
-                    .entry((0..dims).map(|axis| (at(node, axis) / step).round() as i64).collect::<Vec<_>>())
-                    .or_insert(node)
-            };
-            triangles = triangles
-                .iter()
-                .map(|face| face.map(&mut merged))
-                .filter(|[a, b, c]| a != b && b != c && a != c)
-                .collect();
-        }
-        Self { axes, places, triangles }
-    }
-
-    fn patches(&self, value: impl Fn(usize) -> f64) -> Vec<Patch> {
-        let patch =
-            |face: &[usize; 3]| (face.map(|node| self.places[node]).into(), face.map(&value).iter().sum::<f64>() / 3.0);
-        self.triangles.iter().map(patch).collect()
-    }
-}
-
-/// The mesh, with its grips and the nodes that some frame lost.
-pub fn mesh(split: &Split, width: u32) -> Result<String> {
+/// The mesh, with its grips, its measured points and those that some frame lost. `first` has the outline before the fit.
+pub fn mesh(split: &Split, first: Option<&Split>, width: u32) -> Result<String> {
     let (view, dims) = (View::new(split), split.dims());
-    let dots = |is_marked: &dyn Fn(usize) -> bool| {
-        let nodes = (0..split.nodes()).filter(|node| (node * dims..(node + 1) * dims).any(is_marked));
-        nodes.map(|node| view.places[node]).collect::<Vec<_>>()
+    let dots = |places: &[(f64, f64)], is_marked: &dyn Fn(usize) -> bool| {
+        let marked = (0..places.len()).filter(|place| (place * dims..(place + 1) * dims).any(is_marked));
+        View::thinned(marked.map(|place| places[place]).collect())
     };
     let mut marks = Vec::new();
     for (grip, weights) in split.grips().iter().enumerate() {
-        marks.push((format!("grip {grip}"), dots(&|at| weights[at] != 0.0)));
+        marks.push((format!("grip {grip}"), dots(&view.nodes, &|at| weights[at] != 0.0)));
     }
     let held = split.held().unwrap_or_default();
     let in_grip = |at: usize| {
         split.grips().iter().any(|weights| weights[at - at % dims..][..dims].iter().any(|&weight| weight != 0.0))
     };
-    marks.push(("fixed".into(), dots(&|at| held[at] && !in_grip(at))));
-    marks.push(("lost".into(), dots(&|at| (0..split.samples()).any(|sample| split.displacement(sample)[at].is_nan()))));
-    marks.retain(|mark| !mark.1.is_empty());
-    Map { title: "the mesh", patches: view.patches(|_| 0.0), outlined: true, marks, limit: None }.draw(width)
+    marks.push(("fixed or cut".into(), dots(&view.nodes, &|at| held[at] && !in_grip(at))));
+    let is_lost = |at: usize| (0..split.samples()).any(|sample| split.measured(sample)[at].is_nan());
+    let specks = vec![
+        ("measured".into(), dots(&view.points(), &|at| split.has_points() && !is_lost(at))),
+        ("lost at times".into(), dots(&view.points(), &is_lost)),
+    ];
+    marks.retain(|set| !set.1.is_empty());
+    let title = if first.is_some() { "the mesh on its fitted outline" } else { "the mesh" };
+    let first = first.map_or(Vec::new(), |first| View::new(first).outline());
+    let (patches, outline) = (view.cells(|_| 0.0), view.outline());
+    Map { title, patches, outlined: true, marks, specks, outline, first, limit: None }.draw(width)
 }
 
-pub fn section(solved: &Solved, source: &str, split: &Split) -> Result<String> {
-    let summary = solved.summary();
-    let mut html = format!(
-        "<h2>The specimen</h2><p>On {source}, solved from the held components alone: displacement error <b>{}</b>, \
-         grip force error <b>{}</b>.</p><div class=\"row\">{}",
-        summary.error_words(),
-        percent(summary.grip_force_error()),
-        figure(&mesh(split, 500)?, "Edges that nothing holds are free.")
-    );
-    for grip in 0..split.grips().len() {
-        let series = |name: &str, force: &dyn Fn(usize) -> Option<f64>| Series {
-            name: name.into(),
-            points: (0..split.samples()).filter_map(|frame| Some((frame as f64, force(frame)?))).collect(),
-        };
-        let measured = series("measured", &|frame| Some(split.grip_forces(frame)[grip]));
-        let predicted = series("predicted", &|frame| solved.solutions[frame].grip_forces.get(grip).copied());
-        html +=
-            &figure(&charts::against("frame", "force", measured, predicted)?, &format!("The force of grip {grip}."));
-    }
-    html += "</div>";
+/// How far a grip has moved along its force, from the other grips that pull along the same axis.
+fn travel(split: &Split, grip: usize, u: &[f64]) -> f64 {
+    let axis = |weights: &[f64]| weights.iter().position(|&weight| weight != 0.0).map(|at| at % split.dims());
+    let moved = |weights: &Vec<f64>| {
+        let held = || weights.iter().zip(u).filter(|(weight, _)| **weight != 0.0);
+        held().map(|(weight, u)| weight * u).sum::<f64>() / held().map(|(weight, _)| weight * weight).sum::<f64>()
+    };
+    let grips = split.grips();
+    let others = (0..grips.len()).filter(|&other| other != grip && axis(&grips[other]) == axis(&grips[grip]));
+    let others: Vec<_> = others.map(|other| moved(&grips[other])).collect();
+    moved(&grips[grip]) - others.iter().sum::<f64>() / others.len().max(1) as f64
+}
 
-    let size = |frame: usize| split.displacement(frame).iter().filter(|x| x.is_finite()).map(|x| x * x).sum::<f64>();
-    let converged = solved
-        .solutions
-        .iter()
-        .enumerate()
-        .filter_map(|(frame, solution)| Some((frame, solution.displacement.as_ref()?)));
-    let Some((frame, solution)) = converged.max_by(|a, b| size(a.0).total_cmp(&size(b.0))) else { return Ok(html) };
-    let (view, dims, data) = (View::new(split), split.dims(), split.displacement(frame));
-    let [across, up] = view.axes.map(|axis| ["x", "y", "z"][axis]);
-    html += &format!(
-        "<h2>Residual</h2><p>Frame {frame}, which moves most, with {across} across and {up} up. The residual is the solution \
+fn forces(solutions: &[Solution], split: &Split, grip: usize) -> Result<String> {
+    let series = |name: &str, force: &dyn Fn(usize) -> Option<f64>| {
+        let point = |frame: usize| Some((travel(split, grip, split.displacement(frame)), force(frame)?));
+        let mut points: Vec<_> = (0..split.samples()).filter_map(point).collect();
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Series { name: name.into(), points }
+    };
+    let measured = series("measured", &|frame| Some(split.grip_forces(frame)[grip]));
+    let predicted = series("predicted", &|frame| solutions[frame].grip_forces.get(grip).copied());
+    let caption = format!("The force of grip {grip} in every frame, against its travel from any grip opposite.");
+    Ok(figure(&charts::against("travel", "force", measured, predicted)?, &caption))
+}
+
+/// Where the misfit lies, over all frames.
+fn misfit(solved: &Solved, view: &View, dims: usize) -> Result<String> {
+    let noise = solved.verdict.as_ref().filter(|verdict| verdict.multiple().is_some_and(|multiple| multiple < 1e3));
+    let noise = noise.and_then(|verdict| verdict.noise);
+    let size = |point: usize| {
+        let misfits = solved.solutions.iter().filter_map(|solution| solution.misfit.as_ref());
+        let known = misfits.flat_map(|misfit| &misfit[point * dims..][..dims]).filter(|x| !x.is_nan());
+        let (squares, count) = known.fold((0.0, 0.0), |(squares, count), x| (squares + x * x, count + 1.0));
+        f64::sqrt(squares / count) / noise.unwrap_or(1.0)
+    };
+    let title = if noise.is_some() { "misfit, in multiples of the noise" } else { "misfit" };
+    let map = Map {
+        title,
+        patches: view.measured(size),
+        outline: view.outline(),
+        limit: noise.map(|_| LOUD),
+        ..Map::default()
+    };
+    Ok(figure(&map.draw(500)?, "The root mean square over all frames. It is near one where only noise is left."))
+}
+
+fn residuals(solutions: &[Solution], split: &Split, view: &View) -> Result<String> {
+    let size = |frame: usize| split.measured(frame).iter().filter(|x| x.is_finite()).map(|x| x * x).sum::<f64>();
+    let misfits = solutions.iter().enumerate().filter_map(|(frame, solution)| Some((frame, solution.misfit.as_ref()?)));
+    let Some((frame, misfit)) = misfits.max_by(|a, b| size(a.0).total_cmp(&size(b.0))) else {
+        return Ok(String::new());
+    };
+    let (dims, [across, up]) = (split.dims(), view.axes.map(|axis| ["x", "y", "z"][axis]));
+    let mut html = format!(
+        "<h2>Residual</h2><p>The frame that moves most, with {across} across and {up} up. The residual is the solution \
          less the measurement. Noise looks like speckle; a smooth pattern is something that the law or the mesh misses.</p>"
     );
     for (axis, name) in ["x", "y", "z"].iter().enumerate().take(dims) {
-        let measured = view.patches(|node| data[node * dims + axis]);
-        let residual = view.patches(|node| solution[node * dims + axis] - data[node * dims + axis]);
         html += "<div class=\"row\">";
-        for (words, patches) in [("measured", measured), ("residual", residual)] {
-            html += &Map { title: &format!("u{name}: {words}"), patches, ..Map::default() }.draw(500)?;
+        for (words, values) in [("measured", split.measured(frame)), ("residual", misfit)] {
+            let (title, patches) = (format!("u{name}: {words}"), view.measured(|point| values[point * dims + axis]));
+            html += &Map { title: &title, patches, outline: view.outline(), ..Map::default() }.draw(500)?;
         }
         html += "</div>";
     }
     Ok(html)
+}
+
+pub fn section(solved: &Solved, source: &str, given: &Split) -> Result<String> {
+    let (summary, split) = (solved.summary(), solved.fitted.as_ref().unwrap_or(given));
+    let mut html = format!(
+        "<h2>The specimen</h2><p>On {source}, solved from the motion of what is held: displacement error <b>{}</b>, \
+         grip force error <b>{}</b>.</p>",
+        summary.error_words(),
+        percent(summary.grip_force_error()),
+    );
+    let remarks = solved.verdict.iter().map(|verdict| verdict.words()).chain(solved.element_words());
+    html.extend(
+        remarks.map(|words| format!("<p>{}{}.</p>", words[..1].to_uppercase(), escape(with_flags(&words[1..])))),
+    );
+    let (view, first) = (View::new(split), Some(given).filter(|given| given.has_open_outline()));
+    html += &format!("<div class=\"row\">{}", figure(&mesh(split, first, 500)?, "Edges that nothing holds are free."));
+    html += &misfit(solved, &view, split.dims())?;
+    for grip in 0..split.grips().len() {
+        html += &forces(&solved.solutions, split, grip)?;
+    }
+    Ok(html + "</div>" + &residuals(&solved.solutions, split, &view)?)
 }

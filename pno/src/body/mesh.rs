@@ -77,12 +77,28 @@ impl Mesh {
         }
     }
 
-    /// The cells that a field turns inside out. A cell with an unknown corner is not among them.
-    pub fn inverted(&self, points: &[Point], u: &[f64]) -> Vec<usize> {
+    /// Each cell's volume under a field, over its volume at rest.
+    fn growths(&self, points: &[Point], u: &[f64]) -> Vec<f64> {
         let moved = |(x, u): (&Point, &[f64])| (Vector3::from(*x) + Vector3::from(point(u))).into();
         let moved: Vec<Point> = points.iter().zip(u.chunks(self.dims)).map(moved).collect();
-        let flips = |cell: &[u32]| Self::signed_volume(cell, &moved) / Self::signed_volume(cell, points) <= 0.0;
-        self.cells().enumerate().filter(|(_, cell)| flips(cell)).map(|(index, _)| index).collect()
+        self.cells().map(|cell| Self::signed_volume(cell, &moved) / Self::signed_volume(cell, points)).collect()
+    }
+
+    /// NaN if the field is not finite.
+    pub fn least_growth(&self, points: &[Point], u: &[f64]) -> f64 {
+        self.growths(points, u)
+            .into_iter()
+            .fold(f64::INFINITY, |least, growth| if least <= growth || least.is_nan() { least } else { growth })
+    }
+
+    /// The cells that a field turns inside out. A cell with an unknown corner is not among them.
+    pub fn inverted(&self, points: &[Point], u: &[f64]) -> Vec<usize> {
+        self.growths(points, u)
+            .into_iter()
+            .enumerate()
+            .filter(|(_, growth)| *growth <= 0.0)
+            .map(|entry| entry.0)
+            .collect()
     }
 
     /// The edges or faces that only one cell has, each with its nodes in rising order.

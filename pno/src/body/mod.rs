@@ -1,13 +1,17 @@
 //! From nodes to a body: spacing, volumes, the boundary layer and the bonds. All of it is in `f64`.
 
+mod accuracy;
 pub mod bonds;
 mod buckets;
 pub mod constraints;
+mod edges;
+pub mod element;
 mod horizon;
 mod lattice;
 pub mod mesh;
 mod neighbours;
 mod nodes;
+pub mod probes;
 pub mod rigid;
 pub mod scattered;
 mod sites;

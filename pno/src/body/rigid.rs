@@ -73,14 +73,14 @@ impl Rigid {
 
     /// Takes this motion out of a field on the sites.
     pub fn remove(&self, body: &Body, u: &mut [f64]) {
-        for (site, u) in u.chunks_mut(body.dims).enumerate() {
+        for (site, u) in u.chunks_mut(body.dims).take(body.corners).enumerate() {
             u.copy_from_slice(&self.without(position(body, site), point(u).into()).as_slice()[..body.dims]);
         }
     }
 
     /// Puts it back.
     pub fn restore(&self, body: &Body, u: &mut [f64]) {
-        for (site, u) in u.chunks_mut(body.dims).enumerate() {
+        for (site, u) in u.chunks_mut(body.dims).take(body.corners).enumerate() {
             let x = position(body, site);
             let whole = self.rotation * Vector3::from(point(u)) + self.shift + (self.rotation * x - x);
             u.copy_from_slice(&whole.as_slice()[..body.dims]);

@@ -56,7 +56,11 @@ impl<'a> Scattered<'a> {
         let moments = near.iter().fold(unused, |sum, (_, x)| sum + weight(x) * basis(x) * basis(x).transpose());
         let row = moments.cholesky()?.solve(&Vector4::x());
         let weights: Vec<_> = near.iter().map(|(node, x)| (*node, weight(x) * row.dot(&basis(x)))).collect();
-        (near.len() > self.dims && weights.iter().map(|(_, weight)| weight.abs()).sum::<f64>() < limit)
+        // Points on one line can pass for a plane by rounding, and then their weights miss the place itself.
+        let reached: Vector4<f64> = weights.iter().zip(near).map(|((_, weight), (_, x))| *weight * basis(x)).sum();
+        ((reached - Vector4::x()).norm() < 1e-9
+            && near.len() > self.dims
+            && weights.iter().map(|(_, weight)| weight.abs()).sum::<f64>() < limit)
             .then_some(weights)
     }
 

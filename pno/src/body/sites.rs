@@ -4,6 +4,7 @@ use super::bonds::{Search, Tile};
 use super::constraints::grips::Specimen;
 use super::constraints::periodic::{self, Jumps};
 use super::constraints::{Repeat, Role, Site, Surrounded, surround};
+use super::element::Element;
 use super::mesh::Mesh;
 use super::neighbours::Neighbours;
 use super::nodes::{canonical_order, coincident};
@@ -13,7 +14,7 @@ use crate::limits;
 use crate::once::once;
 use nalgebra::{Matrix4, Vector3, Vector4};
 use rayon::prelude::*;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 /// Pairs in a tile. Fewer waste more work on the rim, and more leave the processor's caches.
 const TILE_PAIRS: usize = 250_000;
@@ -26,14 +27,17 @@ pub struct Reach {
     pub edge_forces: bool,
     /// The law needs a gradient, which on a point cloud takes a triangulation.
     pub local: bool,
+    /// A specimen's elements are quadratic.
+    pub quadratic: bool,
 }
 
 impl Reach {
     pub fn of(horizon: f64) -> Self {
-        Self { horizon, edge_forces: false, local: false }
+        Self { horizon, edge_forces: false, local: false, quadratic: false }
     }
 }
 
+#[derive(Clone)]
 pub struct Body {
     pub dims: usize,
     pub horizon: f64,
@@ -51,13 +55,19 @@ pub struct Body {
     /// For each grip, the components whose forces it sums, with their weights.
     pub grips: Vec<Vec<(usize, f64)>>,
     pub mesh: Option<Mesh>,
+    pub element: Element,
+    /// How many sites come before those of edges, and the two corners of each of those.
+    pub corners: usize,
+    pub edges: Vec<[u32; 2]>,
+    /// `[cells, element.shapes()]`.
+    pub cell_sites: Vec<u32>,
     /// The steps of a grid, and the typical distance between nodes, in the data's units.
     pub grid: Option<Point>,
     pub spacing: f64,
     pub(super) tie: f64,
     pub(super) pairs_per_site: f64,
-    tiles: OnceLock<Vec<Tile>>,
-    neighbours: OnceLock<Neighbours>,
+    tiles: Arc<OnceLock<Vec<Tile>>>,
+    neighbours: Arc<OnceLock<Neighbours>>,
 }
 
 fn positions(sites: &[Site]) -> Vec<Point> {
@@ -140,6 +150,7 @@ impl Body {
             horizon,
             kind,
             volume: sites.iter().map(|site| nodes.volume[site.image as usize] * per_horizon).collect(),
+            corners: sites.len(),
             sites,
             inner,
             felt,
@@ -148,23 +159,26 @@ impl Body {
             unknown: (0..(inner * dims) as u32).collect(),
             grips: Vec::new(),
             mesh: None,
+            element: Element { dims, quadratic: false },
+            edges: Vec::new(),
+            cell_sites: Vec::new(),
             grid: nodes.lattice.as_ref().map(|lattice| lattice.spacing),
             spacing: nodes.spacing,
             tie: nodes.tie(),
             pairs_per_site: (bonds_per_site / 2.0).max(1.0),
-            tiles: OnceLock::new(),
-            neighbours: OnceLock::new(),
+            tiles: Arc::default(),
+            neighbours: Arc::default(),
         };
         if let Some(specimen) = domain.specimen {
             specimen.require_held(domain.path, &nodes.points)?;
-            body.grip(specimen);
+            body.grip(specimen, reach.quadratic);
         } else if reach.local && body.grid.is_none() {
             body.triangulate(domain)?;
         }
         Ok(body)
     }
 
-    fn grip(&mut self, specimen: &Specimen) {
+    fn grip(&mut self, specimen: &Specimen, quadratic: bool) {
         let in_file = |at: usize| self.sites[at / self.dims].anchor as usize * self.dims + at % self.dims;
         let held = specimen.held();
         let components = 0..self.inner * self.dims;
@@ -173,7 +187,25 @@ impl Body {
             components.clone().map(|at| (at, weights[in_file(at)])).filter(|entry| entry.1 != 0.0).collect()
         };
         self.grips = specimen.grips.iter().map(summed).collect();
-        self.mesh = Some(specimen.mesh.renumbered(&self.site_of));
+        let mesh = specimen.mesh.renumbered(&self.site_of);
+        self.cell_sites = mesh.corners.clone();
+        if quadratic {
+            self.add_edges(&mesh);
+        }
+        self.mesh = Some(mesh);
+    }
+
+    /// A specimen with its corners moved by a field. It keeps its volumes, which are only the units of its forces.
+    pub fn moved(&self, shift: &[f64]) -> Self {
+        let mut moved = self.clone();
+        for (site, shift) in moved.sites[..self.corners].iter_mut().zip(shift.chunks(self.dims)) {
+            crate::linear::add_to(&mut site.position, self.horizon, shift);
+        }
+        for (edge, ends) in self.edges.iter().enumerate() {
+            let [first, second] = ends.map(|end| moved.sites[end as usize].position);
+            moved.sites[self.corners + edge].position = std::array::from_fn(|axis| 0.5 * (first[axis] + second[axis]));
+        }
+        moved
     }
 
     /// Meshes a cloud, and takes the inner sites' volumes from the cells.
@@ -193,13 +225,14 @@ impl Body {
         }
         let meshed = self.volume[..self.inner].iter().all(|&volume| volume > 0.0);
         require!(meshed, domain.path, "its points cannot be triangulated; pass `resample = auto`");
+        self.cell_sites = mesh.corners.clone();
         self.mesh = Some(mesh);
         Ok(())
     }
 
     /// With a horizon of three spacings, or less on a specimen too narrow for that.
-    pub fn with_usual_horizon(domain: &Domain, nodes: &Nodes) -> Result<Self> {
-        let with = |spacings: f64| Self::new(domain, nodes, Reach::of(spacings * nodes.spacing));
+    pub fn with_usual_horizon(domain: &Domain, nodes: &Nodes, quadratic: bool) -> Result<Self> {
+        let with = |spacings: f64| Self::new(domain, nodes, Reach { quadratic, ..Reach::of(spacings * nodes.spacing) });
         with(3.0).or_else(|error| [2.5, 2.0].into_iter().find_map(|spacings| with(spacings).ok()).ok_or(error))
     }
 
@@ -218,7 +251,17 @@ impl Body {
 
     /// The volume that a force is per. On a mesh it is the same for every site, which keeps a stiffness symmetric.
     pub fn mean_volume(&self) -> f64 {
-        self.volume[..self.inner].iter().sum::<f64>() / self.inner as f64
+        self.volume[..self.inner_corners()].iter().sum::<f64>() / self.inner_corners() as f64
+    }
+
+    /// How many inner sites are no edges.
+    pub fn inner_corners(&self) -> usize {
+        self.inner.min(self.corners)
+    }
+
+    /// How many of the unknowns are no edge's. They come first.
+    pub fn corner_unknowns(&self) -> usize {
+        self.unknown.partition_point(|&at| (at as usize) < self.corners * self.dims)
     }
 
     /// For each inner site, what turns a force per volume into this body's measure of force.
@@ -253,7 +296,7 @@ impl Body {
         let mut is_held: Vec<_> =
             self.sites.iter().flat_map(|site| std::iter::repeat_n(site.role != Role::Added, self.dims)).collect();
         self.unknown.iter().for_each(|&at| is_held[at as usize] = false);
-        (0..is_held.len()).filter(|&at| is_held[at]).collect()
+        (0..self.corners * self.dims).filter(|&at| is_held[at]).collect()
     }
 
     /// The unknown components of a field on the sites.
@@ -268,7 +311,7 @@ impl Body {
     /// A field of the split on all sites, continued through the boundary layer, in horizons.
     pub fn displacement(&self, u: &[f64], jumps: &Jumps) -> Vec<f64> {
         let mut field = Vec::with_capacity(self.sites.len() * self.dims);
-        for site in &self.sites {
+        for site in &self.sites[..self.corners] {
             for axis in 0..self.dims {
                 let [anchor, image] = [site.anchor, site.image].map(|node| u[node as usize * self.dims + axis]);
                 let jump = periodic::offset(jumps, site.periods, axis);
@@ -277,6 +320,7 @@ impl Body {
                 field.push(value / self.horizon);
             }
         }
+        field.resize(self.sites.len() * self.dims, 0.0);
         field
     }
 
@@ -286,7 +330,7 @@ impl Body {
         let mut maps = Vec::new();
         for axis in 0..self.dims {
             let (mut moments, mut products) = (Matrix4::zeros(), Vector4::zeros());
-            for &at in components.iter().filter(|&&at| at % self.dims == axis) {
+            for &at in components.iter().filter(|&&at| at % self.dims == axis && at / self.dims < self.corners) {
                 moments += basis(at / self.dims) * basis(at / self.dims).transpose();
                 products += basis(at / self.dims) * u[at];
             }
@@ -294,14 +338,28 @@ impl Body {
             let ridge = Matrix4::from_diagonal(&moments.diagonal().map(|moment| 1e-12 * (1.0 + moment)));
             maps.push((moments + ridge).cholesky().map_or(Vector4::zeros(), |factor| factor.solve(&products)));
         }
-        (0..self.sites.len()).flat_map(|site| maps.iter().map(move |map| map.dot(&basis(site)))).collect()
+        let mut fit: Vec<_> =
+            (0..self.corners).flat_map(|site| maps.iter().map(move |map| map.dot(&basis(site)))).collect();
+        fit.resize(self.sites.len() * self.dims, 0.0);
+        fit
     }
 
-    /// A field of the split on the inner sites, divided by `unit`.
+    /// A field of the split on the inner sites, divided by `unit`. An edge has the mean of its ends.
     pub fn on_inner(&self, field: &[f64], unit: f64) -> Vec<f64> {
-        let values =
-            self.sites[..self.inner].iter().flat_map(|site| &field[site.anchor as usize * self.dims..][..self.dims]);
-        values.map(|x| x / unit).collect()
+        let mut values = Vec::with_capacity(self.inner * self.dims);
+        for site in &self.sites[..self.inner] {
+            for axis in 0..self.dims {
+                let [anchor, image] = [site.anchor, site.image].map(|node| field[node as usize * self.dims + axis]);
+                values.push(if site.role == Role::Edge { 0.5 * (anchor + image) } else { anchor } / unit);
+            }
+        }
+        values
+    }
+
+    /// A specimen's field on its corners, in the split's order and units.
+    pub fn in_split(&self, field: &[f64]) -> Vec<f64> {
+        let values = self.site_of.iter().flat_map(|&site| &field[site as usize * self.dims..][..self.dims]);
+        values.map(|value| value * self.horizon).collect()
     }
 
     /// Writes `unit` times the inner sites' values into a field of the split, and leaves its other nodes alone.

@@ -30,18 +30,24 @@ impl DataSet {
 
     /// All frames for training, if the two splits are a few frames of one specimen.
     pub(crate) fn pooled(&self) -> Option<Split> {
+        (self.train.samples() + self.valid.samples() < FEW_FRAMES).then(|| self.all_frames()).flatten()
+    }
+
+    /// The training frames and then the other validation frames, if both splits are of one specimen.
+    pub fn all_frames(&self) -> Option<Split> {
         let (train, valid) = (&self.train, &self.valid);
-        let loads = |split: &Split| (split.b.is_some(), split.tractions.is_some());
+        let loads = |split: &Split| (split.b.is_some(), split.tractions.is_some(), split.has_points());
         let alike = train.specimen.is_some() && (&train.specimen, &train.coords) == (&valid.specimen, &valid.coords);
-        if !alike || loads(train) != loads(valid) || train.samples() + valid.samples() >= FEW_FRAMES {
+        let alike = alike && train.measured_points() == valid.measured_points();
+        if !alike || loads(train) != loads(valid) {
             return None;
         }
         let same = |a: &[f64], b: &[f64]| a.iter().zip(b).all(|(a, b)| a.to_bits() == b.to_bits());
-        let is_new = |&sample: &usize| {
-            (0..train.samples()).all(|own| !same(train.displacement(own), valid.displacement(sample)))
-        };
+        let is_new =
+            |&sample: &usize| (0..train.samples()).all(|own| !same(train.measured(own), valid.measured(sample)));
         let (mut all, more) = (train.clone(), valid.select(&(0..valid.samples()).filter(is_new).collect::<Vec<_>>()));
         all.u.extend(more.u);
+        all.measured.iter_mut().zip(more.measured).for_each(|(all, more)| all.values.extend(more.values));
         all.grip_forces.extend(more.grip_forces);
         all.b
             .iter_mut()

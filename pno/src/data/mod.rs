@@ -2,6 +2,8 @@
 
 mod dataset;
 mod layout;
+mod measured;
+mod noise;
 mod read;
 mod resample;
 mod settings;

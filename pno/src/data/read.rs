@@ -173,6 +173,7 @@ impl Split {
         {
             split = split.with_specimen_arrays(|name| find(&None, &[name], ""))?;
             split = declared.thickness.into_iter().try_fold(split, Self::with_thickness)?;
+            split = declared.subset.into_iter().try_fold(split, Self::with_subset)?;
         } else if names.iter().any(|name| name == "cells") {
             split
                 .notes
@@ -186,7 +187,7 @@ impl Split {
         let period = declared.period.filter(|_| options.boundary.is_none_or(|kind| kind == Boundary::Periodic));
         self.interior.take_if(|_| options.boundary.is_some_and(|kind| kind != Boundary::Given));
         let boundary = options.boundary.or(options.period.as_ref().map(|_| Boundary::Periodic)).or(declared.boundary);
-        self.declared = Declared { boundary, period: options.period.clone().or(period), thickness: None };
+        self.declared = Declared { boundary, period: options.period.clone().or(period), ..Declared::default() };
         require!(
             !(options.drop_lost && options.resample.is_some()),
             self.path,

@@ -15,6 +15,7 @@ pub struct Declared {
     pub boundary: Option<Boundary>,
     pub period: Option<Vec<f64>>,
     pub thickness: Option<f64>,
+    pub subset: Option<f64>,
 }
 
 impl Declared {

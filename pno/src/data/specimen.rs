@@ -3,8 +3,9 @@
 use super::Split;
 use crate::body::constraints::grips::Specimen;
 use crate::body::mesh::{Mesh, facet_area};
-use crate::error::{Error, Result, is_positive, require};
+use crate::error::{Error, Result, is_positive, require, usage};
 use crate::formats::{Array, npy};
+use crate::limits;
 use std::path::Path;
 
 /// The array's values, if it has this shape. A leading axis of length one may be left out.
@@ -39,11 +40,13 @@ impl Split {
             return Err(Error::input(&self.path, problem));
         }
         let mesh = Mesh { dims, corners: cells.iter().map(|&node| node as u32).collect() };
-        self.specimen = Some(Specimen { mesh, grips: Vec::new(), fixed: vec![false; nodes * dims], thickness: 1.0 });
+        let (grips, cuts, edge_modes) = Default::default();
+        self.specimen =
+            Some(Specimen { mesh, grips, fixed: vec![false; nodes * dims], thickness: 1.0, cuts, edge_modes });
         Ok(self)
     }
 
-    fn specimen_for(&mut self, what: &str) -> Result<&mut Specimen> {
+    pub(crate) fn specimen_for(&mut self, what: &str) -> Result<&mut Specimen> {
         let problem = || format!("it has {what} but no cells; add cells.npy, or remove the {what}");
         self.specimen.as_mut().ok_or_else(|| Error::input(&self.path, problem()))
     }
@@ -183,6 +186,7 @@ impl Split {
             shaped(fixed, &[nodes, dims], "[nodes, dims]")?;
             self = self.with_fixed(mask)?;
         }
+        self = self.with_point_arrays(&mut find)?;
         match find("tractions")? {
             Some(tractions) => {
                 self.with_tractions(shaped(tractions, &[samples, nodes, dims], "[samples, nodes, dims]")?)
@@ -191,8 +195,56 @@ impl Split {
         }
     }
 
+    /// Adds the measured points, and the arrays that only a specimen with points can have.
+    fn with_point_arrays(mut self, find: &mut impl FnMut(&str) -> Result<Option<Array>>) -> Result<Self> {
+        let (samples, nodes, dims) = (self.samples(), self.nodes(), self.dims);
+        match (find("points")?, find("measured")?) {
+            (Some(points), Some(measured)) => {
+                let count = points.values.len() / dims;
+                let points = shaped(points, &[count, dims], "[points, dims]")?;
+                self =
+                    self.with_points(points, shaped(measured, &[samples, count, dims], "[samples, points, dims]")?)?;
+            }
+            (None, Some(measured)) if self.specimen.is_some() => {
+                return Err(Error::input(measured.path, "there is no points.npy beside it; add one"));
+            }
+            (Some(points), None) if self.specimen.is_some() => {
+                return Err(Error::input(points.path, "there is no measured.npy beside it; add one"));
+            }
+            _ => return Ok(self),
+        }
+        if let Some(cuts) = find("cuts")? {
+            let mask = Self::mask(&cuts, "node of a cut")?;
+            shaped(cuts, &[nodes], "[nodes]")?;
+            self.specimen_for("cuts")?.cuts = mask;
+        }
+        if let Some(modes) = find("edge_modes")? {
+            let count = modes.values.len() / (nodes * dims);
+            require!(
+                count <= limits::EDGE_MODES && modes.values.iter().all(|x| x.abs() < 1e100),
+                modes.path,
+                "it must hold at most {} finite modes; import the test again, or remove the file",
+                limits::EDGE_MODES
+            );
+            self.specimen_for("edge modes")?.edge_modes = shaped(modes, &[count, nodes, dims], "[modes, nodes, dims]")?;
+        }
+        Ok(self)
+    }
+
+    /// Whether elements of this order are quadratic. A specimen's are, unless asked otherwise.
+    pub(crate) fn is_quadratic(&self, order: Option<usize>) -> Result<bool> {
+        usage!(matches!(order, None | Some(1 | 2)), "the `order` of elements is 1 or 2; choose one of those");
+        require!(order != Some(2) || self.specimen.is_some(), self.path, "it has no cells; leave out `order`");
+        Ok(self.specimen.is_some() && order != Some(1))
+    }
+
+    /// Whether the outline is only a first guess, which training fits along with the law.
+    pub fn has_open_outline(&self) -> bool {
+        self.has_points() && self.specimen.as_ref().is_some_and(|specimen| !specimen.edge_modes.is_empty())
+    }
+
     pub(super) fn write_specimen(&self, folder: &Path) -> Result<()> {
-        let Some(Specimen { mesh, grips, fixed, .. }) = &self.specimen else { return Ok(()) };
+        let Some(Specimen { mesh, grips, fixed, cuts, edge_modes, .. }) = &self.specimen else { return Ok(()) };
         let (samples, nodes, dims) = (self.samples(), self.nodes(), self.dims);
         let corners = mesh.corners.iter().map(|&node| i64::from(node));
         npy::write(&folder.join("cells.npy"), &[mesh.cells().len(), dims + 1], corners)?;
@@ -202,6 +254,18 @@ impl Split {
         }
         if fixed.contains(&true) {
             npy::write(&folder.join("fixed.npy"), &[nodes, dims], fixed.iter().copied())?;
+        }
+        if let Some(measured) = &self.measured {
+            let count = measured.points.len() / dims;
+            npy::write(&folder.join("points.npy"), &[count, dims], measured.points.iter().copied())?;
+            npy::write(&folder.join("measured.npy"), &[samples, count, dims], measured.values.iter().copied())?;
+        }
+        if self.has_points() && cuts.contains(&true) {
+            npy::write(&folder.join("cuts.npy"), &[nodes], cuts.iter().copied())?;
+        }
+        if self.has_open_outline() {
+            let shape = [edge_modes.len() / (nodes * dims), nodes, dims];
+            npy::write(&folder.join("edge_modes.npy"), &shape, edge_modes.iter().copied())?;
         }
         match &self.tractions {
             Some(tractions) => {
@@ -244,7 +308,7 @@ impl Split {
         let held_along = |axis: usize| (axis..held.len()).step_by(dims).filter(|&at| held[at]);
         let mut work = vec![0.0; specimen.grips.len()];
         for sample in 0..self.samples() {
-            let u = self.displacement(sample);
+            let u = if self.has_points() { self.affine_motion(sample) } else { self.displacement(sample).into() };
             let centre: Vec<_> = (0..dims)
                 .map(|axis| held_along(axis).map(|at| u[at]).sum::<f64>() / held_along(axis).count() as f64)
                 .collect();

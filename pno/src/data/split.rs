@@ -1,5 +1,6 @@
 //! Samples on one set of nodes.
 
+use super::measured::Measured;
 use super::settings::Declared;
 use crate::body::constraints::Repeat;
 use crate::body::constraints::grips::Specimen;
@@ -25,6 +26,7 @@ pub struct Split {
     /// `[samples, grips]`.
     pub(crate) grip_forces: Vec<f64>,
     pub(crate) tractions: Option<Vec<f64>>,
+    pub(crate) measured: Option<Measured>,
     pub(crate) declared: Declared,
     /// Which of the file's nodes remain, if some were dropped.
     pub(crate) kept: Option<Vec<bool>>,
@@ -68,6 +70,7 @@ impl Split {
             specimen: None,
             grip_forces: Vec::new(),
             tractions: None,
+            measured: None,
             declared,
             kept: None,
             notes,
@@ -208,6 +211,11 @@ impl Split {
             b: self.b.as_ref().map(pick),
             grip_forces: pick(&self.grip_forces),
             tractions: self.tractions.as_ref().map(pick),
+            measured: self.measured.as_ref().map(|all| Measured {
+                points: all.points.clone(),
+                values: pick(&all.values),
+                subset: all.subset,
+            }),
             path: self.path.clone(),
             dims: self.dims,
             coords: self.coords.clone(),
@@ -227,7 +235,7 @@ impl Split {
     pub fn with_displacement(&self, u: &[f64]) -> Result<Self> {
         let checked = Self::named(&self.path, self.dims, self.coords.clone(), u.into(), None)?;
         let grip_forces = vec![f64::NAN; checked.samples() * self.grips().len()];
-        Ok(Self { u: checked.u, b: None, grip_forces, tractions: None, ..self.select(&[]) })
+        Ok(Self { u: checked.u, b: None, grip_forces, tractions: None, measured: None, ..self.select(&[]) })
     }
 
     /// Writes `[samples, nodes, dims]` values as `.npy`, in the file's node order. Dropped nodes get NaN.
@@ -271,7 +279,8 @@ impl Split {
             .map_or(Ok(()), |mask| npy::write(&file("interior.npy"), &[nodes], mask.iter().copied()))?;
         self.write_specimen(staging.path())?;
         let thickness = Some(self.thickness()).filter(|&thickness| thickness != 1.0);
-        Declared { thickness, ..self.declared.clone() }.write(staging.path())?;
+        let subset = self.measured.as_ref().and_then(|measured| measured.subset);
+        Declared { thickness, subset, ..self.declared.clone() }.write(staging.path())?;
         std::fs::rename(staging.path(), folder).map_err(Error::io("create", folder))
     }
 
@@ -324,10 +333,10 @@ impl Split {
         Ok(Self { kept: Some(kept), ..split })
     }
 
-    /// Refuses NaN and infinity, but for NaN in the components of a specimen that nothing holds.
+    /// Refuses NaN and infinity, but for NaN in the components of a specimen that nothing holds or that has points.
     pub(crate) fn require_measured(&self) -> Result<()> {
         let held = self.held();
-        self.require_finite(|_, at| held.as_ref().is_some_and(|held| !held[at]))
+        self.require_finite(|_, at| self.has_points() || held.as_ref().is_some_and(|held| !held[at]))
     }
 
     /// Refuses infinity, and NaN unless `may_lack` allows it for that sample and component of the displacements.
@@ -356,7 +365,8 @@ impl Split {
 
     /// The samples that move no more than round-off does, beside the largest motion in the split.
     pub(crate) fn at_rest(&self) -> Vec<bool> {
-        let limit = 1e-9 * crate::linear::largest(&self.u);
-        (0..self.samples()).map(|sample| crate::linear::largest(self.displacement(sample)) <= limit).collect()
+        let motions: Vec<_> = (0..self.samples()).map(|sample| crate::linear::largest(self.measured(sample))).collect();
+        let limit = 1e-9 * crate::linear::largest(&motions);
+        motions.iter().map(|&motion| motion <= limit).collect()
     }
 }

@@ -27,6 +27,10 @@ pub struct Summary {
     pub cells: Option<usize>,
     /// How many grips it has.
     pub grips: usize,
+    /// How many measured points it has apart from its nodes, if any.
+    pub points: Option<usize>,
+    /// The standard deviation of a specimen's noise, if its frames show it.
+    pub noise: Option<f64>,
     /// `δ`, in the data's units.
     pub horizon: f64,
     /// Absent if the horizon makes no usable body, in which case `problem` says why.
@@ -71,7 +75,7 @@ impl Split {
         // A rough fit to runs: the program and the polish, three copies of the data, the bond lists, and the tape of one batch.
         let tape = if loaded { 4 * self.samples().min(4) } else { 6 } * 50 * pairs(|bonds| bonds.loaded);
         let factors =
-            if body.mesh.is_some() { 600 * body.dims * body.unknown.len() * self.samples().min(12) } else { 0 };
+            if body.mesh.is_some() { 3000 * body.dims * body.unknown.len() * self.samples().min(12) } else { 0 };
         let program = if loaded { 24 << 20 } else { 14 << 20 };
         let free_nodes = body.unknown.chunk_by(|a, b| *a as usize / body.dims == *b as usize / body.dims).count();
         Ok(BodySummary {
@@ -111,6 +115,8 @@ impl Split {
             loaded,
             cells: self.specimen.as_ref().map(|specimen| specimen.mesh.cells().len()),
             grips: self.grips().len(),
+            points: self.has_points().then(|| self.places().len()),
+            noise: self.specimen.as_ref().and_then(|_| self.noise()).map(|noise| noise.size),
             horizon,
             body: body.as_ref().ok().cloned(),
             problem: body.as_ref().err().map(ToString::to_string),

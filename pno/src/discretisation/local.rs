@@ -1,16 +1,18 @@
 //! A law's stress at points, and the weak form that turns it into forces. It passes the patch test on any mesh.
 
 use super::points::Points;
-use super::{Discretisation, Forces, Tangent};
+use super::pressure::{Coupling, Volumes};
+use super::{Discretisation, EdgeBlocks, Forces, Inverse, Tangent};
 use crate::body::Body;
 use crate::error::Result;
 use crate::law::Model;
+use crate::law::energy::Bulk;
 use crate::law::local::{Local, StressLaw, gradient_of};
 use crate::law::parameters::Weights;
-use crate::linear::direct::Factor;
+use crate::linear::add_to;
 use crate::once::once;
 use nalgebra::Matrix3;
-use pno_engine::{Device, Real, Sparse, Tape, Tensor};
+use pno_engine::{CustomOp, Device, Real, Sparse, Tape, Tensor};
 use rayon::prelude::*;
 use std::sync::{Arc, OnceLock};
 
@@ -30,7 +32,7 @@ impl<T: Real> OnPoints<T> {
 impl<T: Real> Discretisation<T> for OnPoints<T> {
     fn bind(&self, tape: &Tape<T>, weights: &Weights<T>) -> Arc<dyn Forces<T>> {
         let law = self.local.bind(tape, weights);
-        Arc::new(PointForces { points: self.points.clone(), law, matrices: self.matrices.clone() })
+        Arc::new(PointForces { matrices: self.matrices.clone(), ..PointForces::new(&self.points, law) })
     }
 
     fn widen_stretch_range(&self, range: [f64; 2], u: &[f64]) -> [f64; 2] {
@@ -41,13 +43,37 @@ impl<T: Real> Discretisation<T> for OnPoints<T> {
 pub struct PointForces<T> {
     points: Arc<Points>,
     law: Arc<dyn StressLaw<T>>,
+    /// The part of the law that acts on each cell's mean volume.
+    bulk: Option<Bulk>,
     /// The gradient and the divergence, which only a tape needs.
     matrices: Arc<OnceLock<[Sparse<T>; 2]>>,
 }
 
 impl<T: Real> PointForces<T> {
     pub fn new(points: &Arc<Points>, law: Arc<dyn StressLaw<T>>) -> Self {
-        Self { points: points.clone(), law, matrices: Arc::default() }
+        let bulk = law.locking_bulk().filter(|_| points.per_cell > 1);
+        Self { points: points.clone(), law, bulk, matrices: Arc::default() }
+    }
+
+    /// The fraction of the law's bulk modulus that acts on each cell's mean volume, if any does.
+    pub fn averaged_fraction(&self) -> Option<f64> {
+        self.bulk.as_ref().map(|bulk| bulk.fraction)
+    }
+
+    /// The stress at each point.
+    pub fn stresses(&self, gradients: &[f64]) -> Result<Vec<f64>> {
+        let mut stresses = self.law.stresses(gradients)?;
+        if let Some(bulk) = &self.bulk {
+            Volumes::new(&self.points, gradients).average_pressure(bulk, &mut stresses);
+        }
+        Ok(stresses)
+    }
+
+    pub fn linearised(&self, gradients: &[f64]) -> Result<PointTangent> {
+        let mut moduli = self.law.moduli(gradients)?;
+        let coupling =
+            self.bulk.as_ref().map(|bulk| Volumes::new(&self.points, gradients).linearise(bulk, &mut moduli));
+        Ok(PointTangent { points: self.points.clone(), moduli, coupling, symmetric: self.law.is_energy() })
     }
 
     fn matrices(&self, device: &Device) -> [Sparse<T>; 2] {
@@ -75,11 +101,17 @@ impl<T: Real> Forces<T> for PointForces<T> {
     fn record(&self, tape: &Tape<T>, u: &Tensor<T>) -> Tensor<T> {
         let [gradient, divergence] = once(&self.matrices, || self.matrices(u.device()));
         let gradients = tape.join(u.rows() * self.points.count(), &[&tape.sparse(gradient, u)]);
-        tape.sparse(divergence, &tape.join(u.rows(), &[&self.law.record(tape, &gradients)]))
+        let mut stresses = self.law.record(tape, &gradients);
+        if let Some(bulk) = &self.bulk {
+            let op = CellPressure { points: self.points.clone(), bulk: bulk.clone() };
+            // Only a failed device refuses a read, and it reports that failure again at the next one.
+            stresses = tape.custom(op, &[&gradients]).map_or(stresses.clone(), |change| tape.add(&stresses, &change));
+        }
+        tape.sparse(divergence, &tape.join(u.rows(), &[&stresses]))
     }
 
     fn force(&self, u: &[f64]) -> Result<Vec<f64>> {
-        Ok(self.points.forces(&self.law.stresses(&self.points.gradients(u))?))
+        Ok(self.points.forces(&self.stresses(&self.points.gradients(u))?))
     }
 
     fn epsilon(&self) -> f64 {
@@ -87,15 +119,13 @@ impl<T: Real> Forces<T> for PointForces<T> {
     }
 
     fn tangent(&self, u: &[f64]) -> Result<Box<dyn Tangent>> {
-        let moduli = self.law.moduli(&self.points.gradients(u))?;
-        Ok(Box::new(PointTangent { points: self.points.clone(), moduli, symmetric: self.law.is_energy() }))
+        Ok(Box::new(self.linearised(&self.points.gradients(u))?))
     }
 
     fn states(&self, u: &[f64]) -> Result<Vec<(f64, Matrix3<f64>)>> {
         let (dims, gradients) = (self.points.dims, self.points.gradients(u));
         let mut values = Vec::new();
-        for (gradient, stress) in gradients.chunks(dims * dims).zip(self.law.stresses(&gradients)?.chunks(dims * dims))
-        {
+        for (gradient, stress) in gradients.chunks(dims * dims).zip(self.stresses(&gradients)?.chunks(dims * dims)) {
             let f = Matrix3::identity() + gradient_of(dims, gradient);
             values.push(f.determinant().powf((dims as f64).recip()) - 1.0);
             values.extend(&(gradient_of(dims, stress) * f.transpose() / f.determinant()));
@@ -104,9 +134,38 @@ impl<T: Real> Forces<T> for PointForces<T> {
     }
 }
 
-struct PointTangent {
+/// What the cells' pressures add to the stresses at points, as an operation on a tape.
+struct CellPressure {
+    points: Arc<Points>,
+    bulk: Bulk,
+}
+
+impl<T: Real> CustomOp<T> for CellPressure {
+    fn forward(&self, inputs: &[Tensor<T>]) -> Result<Tensor<T>, pno_engine::Error> {
+        let gradients = inputs[0].to_f64()?;
+        let mut changes = vec![0.0; gradients.len()];
+        Volumes::new(&self.points, &gradients).average_pressure(&self.bulk, &mut changes);
+        Ok(inputs[0].device().rounded(inputs[0].rows(), &changes))
+    }
+
+    fn adjoint(
+        &self,
+        inputs: &[Tensor<T>],
+        _: &Tensor<T>,
+        seed: &Tensor<T>,
+    ) -> Result<Vec<Tensor<T>>, pno_engine::Error> {
+        let gradients = inputs[0].to_f64()?;
+        let mut moduli = vec![0.0; gradients.len() * self.points.dims.pow(2)];
+        let coupling = Some(Volumes::new(&self.points, &gradients).linearise(&self.bulk, &mut moduli));
+        let tangent = PointTangent { points: self.points.clone(), moduli, coupling, symmetric: true };
+        Ok(vec![seed.device().rounded(seed.rows(), &tangent.stresses(seed.to_f64()?, true))])
+    }
+}
+
+pub struct PointTangent {
     points: Arc<Points>,
     moduli: Vec<f64>,
+    coupling: Option<Coupling>,
     symmetric: bool,
 }
 
@@ -124,25 +183,32 @@ impl PointTangent {
         );
     }
 
-    fn stresses(&self, field: &[f64], transposed: bool) -> Vec<f64> {
-        let mut values = self.points.gradients(field);
+    /// The changes of the points' stresses, for these changes of their gradients.
+    pub fn stresses(&self, mut changes: Vec<f64>, transposed: bool) -> Vec<f64> {
+        let pressures = self.coupling.as_ref().map(|coupling| coupling.stresses(&changes));
         match self.points.dims {
-            2 => self.stress_in::<4>(&mut values, transposed),
-            _ => self.stress_in::<9>(&mut values, transposed),
+            2 => self.stress_in::<4>(&mut changes, transposed),
+            _ => self.stress_in::<9>(&mut changes, transposed),
         }
-        values
+        pressures.iter().for_each(|pressures| add_to(&mut changes, 1.0, pressures));
+        changes
+    }
+
+    /// Like [`Tangent::inverse`], however large the body is.
+    pub fn needed_inverse(&self) -> Option<Inverse> {
+        Inverse::new(&self.points, &self.moduli, self.coupling.as_ref(), self.symmetric, true)
     }
 }
 
 impl Tangent for PointTangent {
     fn apply(&self, change: &[f64]) -> Vec<f64> {
-        self.points.forces(&self.stresses(change, false))
+        self.points.forces(&self.stresses(self.points.gradients(change), false))
     }
 
     fn apply_transposed(&self, weights: &[f64]) -> Vec<f64> {
         let mut field = weights.to_vec();
         field.resize(self.points.all_sites * self.points.dims, 0.0);
-        self.points.forces_on_all(&self.stresses(&field, true))
+        self.points.forces_on_all(&self.stresses(self.points.gradients(&field), true))
     }
 
     fn principal_moduli(&self) -> Vec<f64> {
@@ -151,7 +217,11 @@ impl Tangent for PointTangent {
         self.points.to_sites(entries, &diagonals.copied().collect::<Vec<_>>())
     }
 
-    fn factor(&self) -> Option<Factor> {
-        self.points.factor(&self.moduli, self.symmetric)
+    fn inverse(&self) -> Option<Inverse> {
+        Inverse::new(&self.points, &self.moduli, self.coupling.as_ref(), self.symmetric, false)
+    }
+
+    fn edge_blocks(&self) -> Option<EdgeBlocks> {
+        (self.points.per_cell > 1).then(|| EdgeBlocks::new(&self.points, &self.moduli))
     }
 }

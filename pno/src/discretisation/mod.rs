@@ -2,19 +2,21 @@
 //!
 //! Fields are on a body's sites, in horizons. Forces are on its inner sites, in the model's unit.
 
+mod assembly;
 mod bond_tangent;
 mod bonds;
 mod local;
 pub mod points;
+pub mod pressure;
 mod stencil;
 
-pub use local::PointForces;
+pub use assembly::{EdgeBlocks, Inverse};
+pub use local::{PointForces, PointTangent};
 
 use crate::body::Body;
 use crate::error::Result;
 use crate::law::parameters::Weights;
 use crate::law::{Form, Model};
-use crate::linear::direct::Factor;
 use nalgebra::Matrix3;
 use pno_engine::{Device, Real, Tape, Tensor};
 use std::sync::Arc;
@@ -47,8 +49,12 @@ pub trait Tangent: Send + Sync {
     fn apply_transposed(&self, weights: &[f64]) -> Vec<f64>;
     /// `dP[i, J] / dF[i, J]` at each inner site, stored as a stress is.
     fn principal_moduli(&self) -> Vec<f64>;
-    /// The factored stiffness on the inner sites, with the identity on held components; nothing if it cannot be had.
-    fn factor(&self) -> Option<Factor> {
+    /// Nothing if the stiffness cannot be factored, or is too large for that.
+    fn inverse(&self) -> Option<Inverse> {
+        None
+    }
+    /// Nothing unless the body has quadratic elements.
+    fn edge_blocks(&self) -> Option<EdgeBlocks> {
         None
     }
 }

@@ -3,9 +3,8 @@
 use super::samples::{Sample, Samples};
 use super::springs::Springs;
 use crate::body::{Body, Boundary, Role, norm};
-use crate::discretisation::{Forces, Tangent};
+use crate::discretisation::{EdgeBlocks, Forces, Inverse, Tangent};
 use crate::error::Result;
-use crate::linear::direct::Factor;
 use crate::linear::multigrid::Multigrid;
 use crate::linear::{plus, scaled};
 use crate::solver::{Equations, Goal, Outcome, Status, Stiffness, cg};
@@ -14,8 +13,6 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
 
-/// The most unknowns of a mesh whose stiffness is factored, in two and in three dimensions. Larger ones use multigrid.
-const MOST_FACTORED: [usize; 2] = [250_000, 40_000];
 /// The most that one Newton step may change a strain by.
 const STEEPEST_STEP: f64 = 0.6;
 /// A preconditioner serves until the moduli have changed by this share.
@@ -57,6 +54,12 @@ impl<'a, T: Real> Balance<'a, T> {
         samples.body.unknown.iter().for_each(|&at| given[at as usize] = 0.0);
         let (forces, springs) = (forces.clone(), RefCell::default());
         Self { samples, sample, device, forces, exact: None, listener: None, ties: Vec::new(), given, springs }
+    }
+
+    /// Takes the held components from this field, and not from the sample's.
+    pub fn hold(&mut self, field: &[f64]) {
+        self.given = field.into();
+        self.samples.body.unknown.iter().for_each(|&at| self.given[at as usize] = 0.0);
     }
 
     /// Makes a mirrored or periodic layer follow the unknowns, and not the data.
@@ -109,10 +112,12 @@ impl<'a, T: Real> Balance<'a, T> {
 
     pub fn linearised(&self, x: &[f64], share: f64) -> Result<Linearised<'_, T>> {
         let (body, tangent) = (self.body(), self.forces.tangent(&self.field(x, share))?);
-        let is_small_mesh = body.mesh.is_some() && self.ties.is_empty() && x.len() <= MOST_FACTORED[body.dims - 2];
-        let inverse = match is_small_mesh.then(|| tangent.factor()).flatten() {
-            Some(factor) => Inverse::Exact(factor),
-            None => self.springs_like(tangent.principal_moduli()).map_or(Inverse::None, Inverse::Springs),
+        let inverse = match (body.mesh.is_some() && self.ties.is_empty()).then(|| tangent.inverse()).flatten() {
+            Some(inverse) => Preconditioner::Factored(inverse),
+            None => match self.springs_like(tangent.principal_moduli()) {
+                Some(springs) => Preconditioner::Springs(springs, tangent.edge_blocks()),
+                None => Preconditioner::None,
+            },
         };
         Ok(Linearised { balance: self, tangent, inverse })
     }
@@ -222,16 +227,16 @@ impl<T: Real> Equations for Balance<'_, T> {
     }
 }
 
-enum Inverse {
-    Exact(Factor),
-    Springs(Rc<Multigrid>),
+enum Preconditioner {
+    Factored(Inverse),
+    Springs(Rc<Multigrid>, Option<EdgeBlocks>),
     None,
 }
 
 pub struct Linearised<'a, T> {
     balance: &'a Balance<'a, T>,
     pub tangent: Box<dyn Tangent>,
-    inverse: Inverse,
+    inverse: Preconditioner,
 }
 
 impl<T: Real> Linearised<'_, T> {
@@ -266,13 +271,23 @@ impl<T: Real> Stiffness for Linearised<'_, T> {
 
     fn precondition(&self, rhs: &[f64], transposed: bool) -> Vec<f64> {
         match &self.inverse {
-            Inverse::Exact(factor) => {
+            Preconditioner::Factored(factor) => {
                 let mut field = self.on_inner(rhs);
                 factor.solve(field.len(), &mut field, transposed);
                 self.balance.body().unknowns_of(&field)
             }
-            Inverse::Springs(multigrid) => self.centred(multigrid.cycle(&self.centred(rhs.into()))),
-            Inverse::None => rhs.into(),
+            Preconditioner::Springs(multigrid, None) => self.centred(multigrid.cycle(&self.centred(rhs.into()))),
+            Preconditioner::Springs(multigrid, Some(edges)) => {
+                let (body, mut field) = (self.balance.body(), self.on_inner(rhs));
+                edges.solve(&mut field);
+                // The springs' forces are not divided by the volume of a site, as the body's are.
+                body.set_unknowns(
+                    &mut field,
+                    &scaled(body.mean_volume(), &multigrid.cycle(&rhs[..body.corner_unknowns()])),
+                );
+                body.unknowns_of(&field)
+            }
+            Preconditioner::None => rhs.into(),
         }
     }
 }

@@ -12,6 +12,7 @@ use crate::once::once;
 use crate::solver::Start;
 use std::sync::{Arc, OnceLock};
 
+#[derive(Clone)]
 pub(crate) struct Sample {
     /// On all sites, less any large rigid motion. Without an answer, the unknown components are zero.
     pub field: Vec<f64>,
@@ -87,17 +88,18 @@ impl Sample {
         let has_answer = largest(&values) > 0.0 && (gaps.is_empty() || body.kind == Boundary::Grips);
         if !has_answer {
             let mut edge = u.to_vec();
-            for &at in &body.unknown {
+            for &at in &body.unknown[..body.corner_unknowns()] {
                 edge[body.sites[at as usize / body.dims].anchor as usize * body.dims + at as usize % body.dims] = 0.0;
             }
             (field, gaps) = (body.displacement(&edge, &jumps), Vec::new());
-        } else if !gaps.is_empty() {
-            let sought: Vec<_> = gaps.iter().map(|&at| body.unknown[at]).collect();
+        } else if field.iter().any(|x| x.is_nan()) {
+            let sought: Vec<_> = (0..field.len() as u32).filter(|&at| field[at as usize].is_nan()).collect();
             let known: Vec<_> = (0..field.len()).filter(|&at| !field[at].is_nan()).collect();
             let membrane = Springs::membrane(body, &sought);
             let bridged = bridge(body, &field, &known, &sought, || membrane.as_ref());
             sought.iter().zip(bridged).for_each(|(&at, value)| field[at as usize] = value);
         }
+        gaps.extend(body.corner_unknowns()..body.unknown.len());
         let whole = norm(body.unknowns_of(&field));
         let rigid = Rigid::dominant_in(body, &field);
         rigid.iter().for_each(|rigid| rigid.remove(body, &mut field));
@@ -128,11 +130,13 @@ impl Samples {
                 sample.load = body.on_inner(b, force_unit);
                 sample.load.iter_mut().enumerate().for_each(|(at, load)| *load *= shares[at / dims]);
             }
-            if split.traction(index).is_some() {
-                add_to(&mut sample.load, 1.0, &body.on_inner(&split.surface_forces(index), nodal_unit));
+            if let Some(tractions) = split.traction(index) {
+                let mut forces = body.on_inner(&split.surface_forces(index), nodal_unit);
+                body.set_edge_tractions(&mut forces, tractions, nodal_unit);
+                add_to(&mut sample.load, 1.0, &forces);
             }
             sample.rigid.iter().for_each(|rigid| rigid.turn(dims, &mut sample.load, true));
-            sample.load_norm = norm(body.unknowns_of(&sample.load));
+            sample.load_norm = norm(&body.unknowns_of(&sample.load)[..body.corner_unknowns()]);
             sample.grip_forces = split.grip_forces(index).iter().map(|force| force / grip_unit).collect();
             require!(
                 norm(&sample.field) + sample.load_norm < 1e15,
@@ -145,12 +149,23 @@ impl Samples {
         Ok(Self { body, force_unit, grip_unit, strain_scale: model.scales.strain, items, membrane: OnceLock::new() })
     }
 
+    /// The same loads and forces on the same specimen, after its sites have moved.
+    pub fn on(&self, body: Arc<Body>) -> Self {
+        Self { body, items: self.items.clone(), membrane: OnceLock::new(), ..*self }
+    }
+
     pub fn is_loaded(&self) -> bool {
         self.items.iter().any(|sample| sample.load_norm > 0.0)
     }
 
     pub fn has_grip_forces(&self) -> bool {
         self.items.iter().any(|sample| largest(&sample.grip_forces) > 0.0)
+    }
+
+    /// The root mean square over the samples of the measured grip forces' norm.
+    pub fn typical_force(&self) -> f64 {
+        let measured = self.items.iter().flat_map(|sample| &sample.grip_forces).filter(|force| force.is_finite());
+        (measured.map(|force| force * force).sum::<f64>() / self.items.len() as f64).sqrt()
     }
 
     /// The force that each grip applies, where the law gives these forces on the inner sites.
@@ -161,7 +176,12 @@ impl Samples {
 
     /// A first guess. Across a jump, bonds start torn or inverted, and a solve can settle in that state.
     pub fn start(&self, index: usize, start: Start) -> Vec<f64> {
-        let (body, field) = (&*self.body, &self.items[index].field);
+        self.start_from(index, &self.items[index].field, start)
+    }
+
+    /// The same, if the sample's field were this one.
+    pub fn start_from(&self, index: usize, field: &[f64], start: Start) -> Vec<f64> {
+        let body = &*self.body;
         if body.kind == Boundary::Periodic && matches!(start, Start::Affine | Start::Smooth | Start::Previous) {
             return self.uniform_strain(&self.items[index]);
         }

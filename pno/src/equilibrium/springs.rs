@@ -56,7 +56,7 @@ impl Springs {
         let wraps = wrapped && body.kind == Boundary::Periodic;
         let place =
             |site: usize| Some(if wraps { body.site_of[body.sites[site].anchor as usize] as usize } else { site });
-        Self::among(body, &body.unknown, &moduli, place).map(|springs| springs.multigrid)
+        Self::among(body, &body.unknown[..body.corner_unknowns()], &moduli, place).map(|springs| springs.multigrid)
     }
 
     /// Unit springs on the split's own nodes. An added layer may hold part of the answer.

@@ -65,10 +65,10 @@ impl Tensors {
     /// Refuses a file unless its `key` gives a format version that this release knows.
     pub fn require_version(&self, key: &str, kind: &str) -> Result<()> {
         match self.metadata.get(key).map(String::as_str) {
-            Some("1" | "2") => Ok(()),
+            Some("1" | "2" | "3") => Ok(()),
             Some(other) => Err(Error::input(
                 &self.path,
-                format!("its {key} is {other}, and this release reads 1 and 2; use a newer pno"),
+                format!("its {key} is {other}, and this release reads 1 to 3; use a newer pno"),
             )),
             None => Err(Error::input(
                 &self.path,

@@ -5,7 +5,7 @@ use super::track::{Tracks, are_deformed};
 use super::{images, specimen, table, text};
 use crate::body::Horizon;
 use crate::data::Split;
-use crate::error::{Error, Result, require, usage};
+use crate::error::{Error, Result, is_positive, require, usage};
 use rayon::prelude::*;
 use std::path::{Path, PathBuf};
 
@@ -13,11 +13,11 @@ use std::path::{Path, PathBuf};
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Meshing {
-    /// Triangulates the points, and leaves holes and notches open.
+    /// Meshes a smooth outline around the points, with its holes and notches, which training then fits.
     Auto,
     /// The same, but takes every enclosed gap for material whose points were lost.
     Solid,
-    /// A Gmsh `.msh`, Abaqus `.inp` or `.vtu` file, onto whose nodes the frames are interpolated.
+    /// A Gmsh `.msh`, Abaqus `.inp` or `.vtu` file of the specimen's true outline.
     File(PathBuf),
 }
 
@@ -35,10 +35,18 @@ pub struct TableOptions {
     pub keep_lost: bool,
     /// Interpolates onto a grid of this spacing, which also fills lost points in.
     pub resample: Option<Horizon>,
+    /// The length of one of the frames' units, such as a pixel. Every other length here is in the unit of the result.
+    pub scale: Option<f64>,
     /// Makes a specimen. The rest applies only then.
     pub mesh: Option<Meshing>,
     /// Each is `PLACE:AXIS`, where the place is `left`, `right`, `bottom`, `top`, a mesh's named set, or a box's corners.
     pub grips: Vec<String>,
+    /// Places like the grips', without an axis, where the view cuts through a larger body and so has no free edge.
+    pub cuts: Vec<String>,
+    /// The width of the correlation's subsets. It is otherwise taken from the export, or estimated from the noise.
+    pub subset: Option<f64>,
+    /// The specimen's narrowest width between its free outer edges, for an outline that is found automatically.
+    pub width: Option<f64>,
     /// A table of the grips' forces, with tension positive: a row per frame, or a log that is matched by time.
     pub forces: Option<PathBuf>,
     /// The seconds from one frame to the next, where the frames do not say. The first is at the log's start.
@@ -180,12 +188,23 @@ fn check(options: &TableOptions) -> Result<()> {
         "grips, forces and a thickness belong to a specimen; pass `mesh = auto`"
     );
     usage!(
+        options.mesh.is_some() || options.cuts.is_empty() && options.subset.is_none(),
+        "a `cut` and a `subset` belong to a specimen; pass `mesh = auto`"
+    );
+    usage!(
+        options.width.is_none() || matches!(options.mesh, Some(Meshing::Auto | Meshing::Solid)),
+        "a `width` is for an outline that is found from the points; leave it out, or pass `mesh = auto`"
+    );
+    for (name, length) in [("scale", options.scale), ("subset", options.subset), ("width", options.width)] {
+        usage!(length.is_none_or(is_positive), "`{name}` must be a positive length");
+    }
+    usage!(
         options.mesh.is_none() || options.resample.is_none(),
         "a specimen has a mesh and no grid; leave out `resample`"
     );
     usage!(
-        options.mesh.is_none() || !options.grips.is_empty(),
-        "nothing would hold the specimen; pass a `grip`, such as left:x"
+        options.mesh.is_none() || !options.grips.is_empty() || !options.cuts.is_empty(),
+        "nothing would hold the specimen; pass a `grip`, such as left:x, or a `cut`"
     );
     usage!(
         options.frame_interval.is_none() || options.forces.is_some(),
@@ -217,14 +236,16 @@ impl Split {
         let outliers = tracks.lose_outliers(dims);
         notes.extend((outliers > 0).then(|| format!("marked {outliers} gross outliers as lost")));
 
+        let scale = options.scale.unwrap_or(1.0);
+        let subset = options.subset.or(first.subset.map(|subset| scale * subset));
         let mut u = Vec::with_capacity(times.len() * points * dims);
         for field in tracks.fields {
-            u.extend(field.iter().flat_map(|u| &u[..dims]));
+            u.extend(field.iter().flat_map(|u| &u[..dims]).map(|u| scale * u));
         }
-        let coords = tracks.rest.iter().flat_map(|x| &x[..dims]).copied().collect();
+        let coords = tracks.rest.iter().flat_map(|x| &x[..dims]).map(|x| scale * x).collect();
         let split = Self { notes, ..Self::named(source, dims, coords, u, None)? };
         match (&options.mesh, options.resample) {
-            (Some(meshing), _) => specimen::make(&split, meshing, &times, options),
+            (Some(meshing), _) => specimen::make(&split, meshing, &times, subset, options),
             (None, Some(spacing)) => split.resampled(spacing),
             (None, None) if options.keep_lost => Ok(split),
             (None, None) => split.without_lost_points().map(|split| Self { kept: None, ..split }),

@@ -23,6 +23,8 @@ pub struct Frame {
     pub positions_only: bool,
     pub solid: bool,
     pub unit: Option<String>,
+    /// The width of a subset in the positions' unit, if the export states it.
+    pub subset: Option<f64>,
     /// In seconds.
     pub time: Option<f64>,
     /// Rows that were marked as lost, and lines among the rows that were no points.

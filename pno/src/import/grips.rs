@@ -1,4 +1,4 @@
-//! Where a grip holds a specimen, from words such as `left:x`.
+//! Where a grip holds a specimen or the view cuts it, from words such as `left:x`.
 
 use super::meshes::Model;
 use crate::body::mesh::Mesh;
@@ -10,7 +10,18 @@ const EDGES: [(&str, usize, f64); 6] =
 /// How far an edge may lie within the specimen's extreme, as a share of its length. A camera is never quite square.
 const SKEW: f64 = 0.04;
 
+/// A grip's edge is worth a note if it is askew by more than this many degrees.
+const ASKEW: f64 = 2.5;
+
+#[derive(Clone, Copy)]
+pub enum Place {
+    Set,
+    Edge { across: usize, side: f64 },
+    Box([Point; 2]),
+}
+
 pub struct Grip {
+    pub place: Place,
     pub nodes: Vec<usize>,
     pub axis: usize,
     /// What turns a force that is positive in tension into one along the axis.
@@ -54,42 +65,60 @@ fn side_of(nodes: &[usize], model: &Model, axis: usize) -> f64 {
     if offset(axis).abs() > 0.25 { offset(axis) } else { furthest }.signum()
 }
 
-impl Grip {
-    pub fn parse(text: &str, model: &Model) -> Result<Self> {
+impl Place {
+    /// A place and its nodes. Messages quote the `setting` and its whole `text`.
+    pub fn find(setting: &str, text: &str, name: &str, model: &Model) -> Result<(Self, Vec<usize>)> {
         let (dims, points) = (model.mesh.dims, &model.points);
-        let parts = text.rsplit_once(':').and_then(|(place, axis)| {
-            Some((place, ["x", "y", "z"][..dims].iter().position(|name| axis.eq_ignore_ascii_case(name))?))
-        });
-        let (place, axis) = parts.ok_or_else(|| {
-            Error::Usage(format!("`grip` {text} must end in one of the specimen's axes, as in left:x"))
-        })?;
-        let named = model.sets.iter().find(|(name, _)| name.eq_ignore_ascii_case(place));
-        let corners: Option<Vec<f64>> = place.split(',').map(|x| x.trim().parse().ok()).collect();
-        let mut sign = None;
-        let nodes = if let Some((_, nodes)) = named {
-            nodes.clone()
-        } else if let Some(&(_, across, side)) = EDGES[..2 * dims].iter().find(|edge| edge.0 == place) {
-            sign = Some(side);
-            edge(&model.mesh, points, across, side)
+        let named = model.sets.iter().find(|(own, _)| own.eq_ignore_ascii_case(name));
+        let corners: Option<Vec<f64>> = name.split(',').map(|x| x.trim().parse().ok()).collect();
+        let (place, nodes) = if let Some((_, nodes)) = named {
+            (Self::Set, nodes.clone())
+        } else if let Some(&(_, across, side)) = EDGES[..2 * dims].iter().find(|edge| edge.0 == name) {
+            (Self::Edge { across, side }, edge(&model.mesh, points, across, side))
         } else if let Some(corners) = corners.filter(|corners| corners.len() == 2 * dims) {
-            let (first, second) = (point(&corners[..dims]), point(&corners[dims..]));
-            let slack = 1e-9 * norm(difference(first, second)).max(dot(first, first).sqrt());
-            let within = |x: &Point| {
-                (0..dims).all(|k| (first[k].min(second[k]) - slack..=first[k].max(second[k]) + slack).contains(&x[k]))
-            };
-            (0..points.len()).filter(|&node| within(&points[node])).collect()
+            let place = Self::Box([point(&corners[..dims]), point(&corners[dims..])]);
+            (place, (0..points.len()).filter(|&node| place.encloses(points[node])).collect())
         } else {
             let known: Vec<_> =
                 EDGES[..2 * dims].iter().map(|edge| edge.0).chain(model.sets.keys().map(String::as_str)).collect();
             return Err(Error::Usage(format!(
-                "`grip` {text} names no place; give one of {}, or a box such as 0,0,2,10",
+                "`{setting}` {text} names no place; give one of {}, or a box such as 0,0,2,10",
                 known.join(", ")
             )));
         };
         usage!(
             !nodes.is_empty(),
-            "`grip` {text} holds no node; give a box around the nodes that it holds, such as 0,0,2,10:x"
+            "`{setting}` {text} holds no node; give a box around the nodes that it holds, such as 0,0,2,10"
         );
-        Ok(Self { sign: sign.unwrap_or_else(|| side_of(&nodes, model, axis)), nodes, axis })
+        Ok((place, nodes))
+    }
+
+    /// Whether it is a box around this point.
+    pub fn encloses(self, x: Point) -> bool {
+        let Self::Box([first, second]) = self else { return false };
+        let slack = 1e-9 * norm(difference(first, second)).max(dot(first, first).sqrt());
+        (0..3).all(|k| (first[k].min(second[k]) - slack..=first[k].max(second[k]) + slack).contains(&x[k]))
+    }
+}
+
+impl Grip {
+    pub fn parse(text: &str, model: &Model) -> Result<Self> {
+        let parts = text.rsplit_once(':').and_then(|(place, axis)| {
+            Some((place, ["x", "y", "z"][..model.mesh.dims].iter().position(|name| axis.eq_ignore_ascii_case(name))?))
+        });
+        let (name, axis) = parts.ok_or_else(|| {
+            Error::Usage(format!("`grip` {text} must end in one of the specimen's axes, as in left:x"))
+        })?;
+        let (place, nodes) = Place::find("grip", text, name, model)?;
+        let sign = if let Place::Edge { side, .. } = place { side } else { side_of(&nodes, model, axis) };
+        Ok(Self { place, nodes, axis, sign })
+    }
+
+    /// The angle in degrees between a named edge of a surface and the image's axis, if it is worth a note.
+    pub fn askew(&self, model: &Model) -> Option<f64> {
+        let Place::Edge { across, .. } = self.place else { return None };
+        let points: Vec<_> = self.nodes.iter().map(|&node| model.points[node]).collect();
+        let [depth, length] = [across, 1 - across].map(|axis| extent(&points, axis)).map(|[low, high]| high - low);
+        Some(depth.atan2(length).to_degrees()).filter(|&degrees| degrees > ASKEW)
     }
 }

@@ -47,7 +47,11 @@ pub fn ncorr(path: &Path) -> Result<Vec<Frame>> {
             .ok_or_else(|| Error::input(path, problem))
     };
     let (u, v) = (field("displacements", "plot_u_ref_formatted")?, field("displacements", "plot_v_ref_formatted")?);
-    let step = (field("dispinfo", "spacing")?[0].values[0] + 1.0) * field("dispinfo", "pixtounits")?[0].values[0];
+    let number =
+        |name: &str| field("dispinfo", name).map(|arrays| arrays[0].values.first().copied().unwrap_or(f64::NAN));
+    let pixel = number("pixtounits")?;
+    let step = (number("spacing")? + 1.0) * pixel;
+    let subset = number("radius").ok().map(|radius| 2.0 * radius * pixel).filter(|&subset| is_positive(subset));
     let alike =
         u.len() == v.len() && u.iter().chain(&v).all(|image| image.shape.len() == 2 && image.shape == u[0].shape);
     require!(
@@ -57,7 +61,7 @@ pub fn ncorr(path: &Path) -> Result<Vec<Frame>> {
     );
     let mut frames = Vec::new();
     for (u, v) in u.iter().zip(&v) {
-        let mut frame = Frame { path: path.into(), layout: "Ncorr", axes: 2, ..Frame::default() };
+        let mut frame = Frame { path: path.into(), layout: "Ncorr", axes: 2, subset, ..Frame::default() };
         for (pixel, (&along_x, &along_y)) in u.values.iter().zip(&v.values).enumerate() {
             let position = [(pixel % u.shape[1]) as f64 * step, (pixel / u.shape[1]) as f64 * step, 0.0];
             frame.push(Row { key: [0.0; 3], position, displacement: [along_x, along_y, 0.0] });

@@ -2,98 +2,11 @@
 
 use super::forces::Log;
 use super::grips::Grip;
-use super::meshes::Model;
-use super::triangulate::triangulate;
-use super::{Meshing, TableOptions};
-use crate::body::scattered::{INTERPOLATING, REACHES, Scattered, pitch};
+use super::layout::Layout;
+use super::{Meshing, TableOptions, nodal};
 use crate::data::Split;
 use crate::error::{Error, Result, require, usage};
-use rayon::prelude::*;
 use std::path::Path;
-
-/// The largest sum of weights with which a held node's motion is taken from points that all lie to one side of it.
-const EXTRAPOLATING: f64 = 8.0;
-
-fn triangulated(points: &Split, solid: bool, notes: &mut Vec<String>) -> Result<Model> {
-    require!(points.dims == 2, points.path, "only a surface is meshed automatically; pass a file as the `mesh`");
-    let is_seen = |&node: &usize| (0..points.samples()).any(|frame| points.displacement(frame)[2 * node].is_finite());
-    let all = points.points();
-    let seen: Vec<_> = (0..points.nodes()).filter(is_seen).map(|node| all[node]).collect();
-    let result = triangulate(&seen, solid);
-    require!(
-        result.mesh.cells().len() > 0,
-        points.path,
-        "its points cannot be triangulated; check that they span an area"
-    );
-    let model = Model { points: seen, mesh: result.mesh, sets: Default::default() }.without_unused_nodes();
-    notes.push(format!(
-        "meshed {} points with {} triangles; left out {} stray points, and closed {} gaps as lost points",
-        model.points.len(),
-        model.mesh.cells().len(),
-        points.nodes() - model.points.len(),
-        result.closed_gaps
-    ));
-    if !result.holes.is_empty() {
-        let words =
-            |(centre, area): &([f64; 3], f64)| format!("area {area:.3} at ({:.3}, {:.3})", centre[0], centre[1]);
-        let listed: Vec<_> = result.holes.iter().take(5).map(words).collect();
-        notes.push(format!(
-            "took {} gaps for holes with free edges: {}; if they are lost points, pass `mesh = solid`",
-            result.holes.len(),
-            listed.join(", ")
-        ));
-    }
-    Ok(model)
-}
-
-/// The frames on a mesh's nodes. A node on a point takes its value, and one with no points near it is lost.
-fn carried(from: &Split, model: &Model, held: &[bool], notes: &mut Vec<String>) -> Result<Vec<f64>> {
-    let (dims, points) = (from.dims, from.points());
-    let scattered = Scattered::new(&points, dims, pitch(&points));
-    let mut twins = vec![None; model.points.len()];
-    twins.par_iter_mut().zip(&model.points).for_each(|(twin, &at)| {
-        scattered.buckets.within(at, 1e-3 * scattered.spacing, |point, _| *twin = Some(point));
-    });
-    let (mut u, mut lost) = (Vec::new(), 0);
-    for frame in 0..from.samples() {
-        let field = from.displacement(frame);
-        let is_known = |point: usize| field[point * dims].is_finite();
-        let weights_of = |node: usize| match twins[node] {
-            Some(twin) if is_known(twin) => Some(vec![(twin, 1.0)]),
-            _ if held[node] => scattered.weights(model.points[node], &REACHES, EXTRAPOLATING, &is_known),
-            Some(_) => None,
-            None => scattered.weights(model.points[node], &REACHES[..2], INTERPOLATING, &is_known),
-        };
-        let start = u.len();
-        for (node, weights) in
-            (0..held.len()).into_par_iter().map(weights_of).collect::<Vec<_>>().into_iter().enumerate()
-        {
-            require!(
-                weights.is_some() || !held[node],
-                from.path,
-                "frame {frame} has no points near the gripped node at {:?}; end the mesh or the `grip` where there are data, in their unit",
-                &model.points[node][..dims]
-            );
-            let value = |weights: &Vec<(usize, f64)>, axis: usize| {
-                weights.iter().map(|(point, weight)| weight * field[point * dims + axis]).sum()
-            };
-            u.extend((0..dims).map(|axis| weights.as_ref().map_or(f64::NAN, |weights| value(weights, axis))));
-        }
-        let inverted = model.mesh.inverted(&model.points, &u[start..]);
-        // A few thin cells are turned by noise alone. More than that is left for the specimen's own check to name.
-        if 50 * inverted.len() < model.mesh.cells().len() {
-            let corners = inverted.into_iter().flat_map(|cell| &model.mesh.corners[cell * (dims + 1)..][..=dims]);
-            corners
-                .filter(|&&node| !held[node as usize])
-                .for_each(|&node| u[start + node as usize * dims..][..dims].fill(f64::NAN));
-        }
-        lost += u[start..].iter().filter(|x| x.is_nan()).count() / dims;
-    }
-    notes.extend((lost > 0).then(|| {
-        format!("{lost} of {} nodal values are lost, and count as material that was not measured", u.len() / dims)
-    }));
-    Ok(u)
-}
 
 /// `[frames, grips]`, along each grip's axis.
 fn grip_forces(
@@ -133,15 +46,20 @@ fn grip_forces(
         .collect())
 }
 
-pub fn make(points: &Split, meshing: &Meshing, times: &[Option<f64>], options: &TableOptions) -> Result<Split> {
+/// `subset` is the width that the user or the export gave.
+pub fn make(
+    points: &Split,
+    meshing: &Meshing,
+    times: &[Option<f64>],
+    subset: Option<f64>,
+    options: &TableOptions,
+) -> Result<Split> {
     let (dims, mut notes) = (points.dims, points.notes.clone());
-    let model = match meshing {
-        Meshing::File(path) => Model::read(path, dims)?,
-        _ => triangulated(points, *meshing == Meshing::Solid, &mut notes)?,
-    };
-    let grips = options.grips.iter().map(|text| Grip::parse(text, &model)).collect::<Result<Vec<_>>>()?;
+    let Layout { model, grips, cuts, edge_modes } = Layout::new(points, meshing, subset, options, &mut notes)?;
     let len = model.points.len() * dims;
-    let (mut held, mut weights) = (vec![false; model.points.len()], vec![0.0; grips.len() * len]);
+    let mut is_cut = vec![false; model.points.len()];
+    cuts.iter().for_each(|&node| is_cut[node] = true);
+    let (mut held, mut weights) = (is_cut.clone(), vec![0.0; grips.len() * len]);
     for (index, (grip, text)) in grips.iter().zip(&options.grips).enumerate() {
         let is_twin = |other: &Grip| other.axis == grip.axis && other.nodes == grip.nodes;
         usage!(!grips[..index].iter().any(is_twin), "`grip` {text} holds the same nodes as another; leave one out");
@@ -150,7 +68,7 @@ pub fn make(points: &Split, meshing: &Meshing, times: &[Option<f64>], options: &
         }
         notes.push(format!("grip {index}, {text}, holds {} nodes", grip.nodes.len()));
     }
-    let u = carried(points, &model, &held, &mut notes)?;
+    let u = nodal::displacements(points, &model);
     let coords = model.points.iter().flat_map(|x| &x[..dims]).copied().collect();
     let mut split = Split { notes, ..Split::named(&points.path, dims, coords, u, None)? };
     let forces = options
@@ -161,8 +79,12 @@ pub fn make(points: &Split, meshing: &Meshing, times: &[Option<f64>], options: &
     let split = split
         .with_cells(&model.mesh.corners.iter().map(|&node| node as usize).collect::<Vec<_>>())?
         .with_grips(&weights, forces)?
-        .with_fixed(held.iter().flat_map(|&held| std::iter::repeat_n(held, dims)).collect())?;
+        .with_fixed(held.iter().flat_map(|&held| std::iter::repeat_n(held, dims)).collect())?
+        .with_points(points.coords.clone(), points.u.clone())?;
     let split = options.thickness.into_iter().try_fold(split, Split::with_thickness)?;
+    let mut split = subset.into_iter().try_fold(split, Split::with_subset)?;
+    let specimen = split.specimen_for("cuts")?;
+    (specimen.cuts, specimen.edge_modes) = (is_cut, edge_modes);
     split.arranged()?;
     if let Some((grip, path)) = split.contradicted_grip().zip(options.forces.as_ref()) {
         return Err(Error::input(

@@ -165,6 +165,7 @@ pub fn read(path: &Path, options: &TableOptions) -> Result<Option<Frame>> {
         let after_length =
             line.split_once("length:").and_then(|(_, rest)| rest.split([' ', ',', ';']).find(|word| !word.is_empty()));
         frame.unit = after_length.map(String::from).or(frame.unit);
+        frame.subset = line.split_once("Subset size:").and_then(|(_, size)| size.trim().parse().ok()).or(frame.subset);
         frame.time = time_in(line).filter(|_| line.to_lowercase().contains("time")).or(frame.time);
     }
     let Some(mut header) = found else { return Ok(None) };
@@ -174,5 +175,8 @@ pub fn read(path: &Path, options: &TableOptions) -> Result<Option<Frame>> {
         frame.lose_zeros();
     }
     let (axes, keyed, positions_only) = (position.len(), !key.is_empty(), displacement.is_empty());
-    Ok(Some(Frame { layout, axes, keyed, deformed, positions_only, solid, ..frame }))
+    // A subset is stated in pixels, which a stereo export or one with units does not use.
+    let in_pixels = axes == 2 && frame.unit.as_ref().is_none_or(|unit| conversion(unit, "px").is_some());
+    let subset = frame.subset.filter(|&subset| in_pixels && crate::error::is_positive(subset));
+    Ok(Some(Frame { subset, layout, axes, keyed, deformed, positions_only, solid, ..frame }))
 }

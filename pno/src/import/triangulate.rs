@@ -10,13 +10,6 @@ const WIDEST: f64 = 1.5;
 /// An enclosed gap of fewer square spacings is a few lost points, and no hole.
 const SMALLEST_HOLE: f64 = 12.0;
 
-pub struct Triangulated {
-    pub mesh: Mesh,
-    /// The centre and area of each enclosed gap that was left open.
-    pub holes: Vec<(Point, f64)>,
-    pub closed_gaps: usize,
-}
-
 fn circumradius(cell: &[u32], points: &[Point]) -> f64 {
     let side = |at: usize| norm(difference(points[cell[at] as usize], points[cell[(at + 1) % 3] as usize]));
     side(0) * side(1) * side(2) / (4.0 * Mesh::signed_volume(cell, points).abs())
@@ -55,7 +48,7 @@ fn regions(adjacent: &[Vec<usize>], mut marked: Vec<bool>) -> Vec<Vec<usize>> {
 }
 
 /// Keeps the largest piece. `solid` closes every enclosed gap.
-pub fn triangulate(points: &[Point], solid: bool) -> Triangulated {
+pub fn triangulate(points: &[Point], solid: bool) -> Mesh {
     let scattered = Scattered::new(points, 2, pitch(points));
     let spacing_at = |index: usize| scattered.nearest(index, 3).last().map_or(scattered.spacing, |third| third.1);
     let spacings: Vec<_> = (0..points.len()).into_par_iter().map(spacing_at).collect();
@@ -67,27 +60,16 @@ pub fn triangulate(points: &[Point], solid: bool) -> Triangulated {
         (0..cells.len()).map(|cell| circumradius(cells[cell], points) <= WIDEST * spacing(cell)).collect();
 
     let adjacent = adjacent(&mesh);
-    let (mut holes, mut closed_gaps) = (Vec::new(), 0);
     for gap in regions(&adjacent, kept.iter().map(|kept| !kept).collect()) {
         if gap.iter().any(|&cell| adjacent[cell].len() < 3) {
             continue;
         }
         if solid || gap.iter().map(|&cell| area(cell) / spacing(cell).powi(2)).sum::<f64>() < SMALLEST_HOLE {
             gap.iter().for_each(|&cell| kept[cell] = Mesh::plumpness(cells[cell], points) > 1e-6);
-            closed_gaps += 1;
-            continue;
         }
-        let total: f64 = gap.iter().map(|&cell| area(cell)).sum();
-        let moment = |cell: usize, axis: usize| {
-            cells[cell].iter().map(|&node| points[node as usize][axis]).sum::<f64>() * area(cell)
-        };
-        holes.push((
-            [0, 1, 2].map(|axis| gap.iter().map(|&cell| moment(cell, axis)).sum::<f64>() / (3.0 * total)),
-            total,
-        ));
     }
     let mut largest = regions(&adjacent, kept).into_iter().max_by_key(Vec::len).unwrap_or_default();
     largest.sort_unstable();
     mesh.corners = largest.into_iter().flat_map(|cell| cells[cell]).copied().collect();
-    Triangulated { mesh, holes, closed_gaps }
+    mesh
 }

@@ -160,7 +160,20 @@ impl Model {
             stretch_range: entry(&file, "stretch_range", |text| serde_json::from_str(text).ok())?,
             from_displacements: entry(&file, "from_displacements", |text| text.parse().ok())?.unwrap_or(false),
             stencil: stencil.then(|| required(&file, "spacing", spacing)).transpose()?,
+            outline: entry(&file, "outline", |text| serde_json::from_str(text).ok())?,
+            warnings: entry(&file, "warnings", |text| serde_json::from_str(text).ok())?.unwrap_or_default(),
         })
+    }
+
+    /// The oldest format that is sure to hold this model.
+    pub(crate) fn format(&self) -> u8 {
+        if self.form == Form::Energy || self.outline.is_some() || !self.warnings.is_empty() {
+            3
+        } else if self.form.has_networks() {
+            1
+        } else {
+            2
+        }
     }
 
     /// Writes the model. A failure leaves any earlier file at `path` as it was.
@@ -169,7 +182,7 @@ impl Model {
     /// If the file cannot be written.
     pub fn save(&self, path: &Path) -> Result<()> {
         let entries = [
-            ("pno_format", Some(if self.form.has_networks() { "1" } else { "2" }.into())),
+            ("pno_format", Some(self.format().to_string())),
             ("horizon", Some(format!("{:?}", self.horizon))),
             ("strain_scale", Some(format!("{:?}", self.scales.strain))),
             ("force_scale", Some(format!("{:?}", self.scales.force))),
@@ -179,6 +192,8 @@ impl Model {
             ("from_displacements", Some(self.from_displacements.to_string())),
             ("quadrature", Some(if self.stencil.is_some() { "stencil" } else { "plain" }.into())),
             ("spacing", self.stencil.as_ref().map(|spacing| format!("{spacing:?}"))),
+            ("outline", self.outline.as_ref().and_then(|outline| serde_json::to_string(outline).ok())),
+            ("warnings", serde_json::to_string(&self.warnings).ok().filter(|_| !self.warnings.is_empty())),
         ];
         let metadata = entries.into_iter().filter_map(|(key, value)| Some((key.into(), value?))).collect();
         let mut values = self.band.iter().flatten().chain(&self.parameters).flat_map(|parameter| &parameter.values);

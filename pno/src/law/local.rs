@@ -4,6 +4,7 @@
 //! `J d + i`. Moduli are the matrix of a stress's entries by a gradient's, row by row.
 
 use super::Model;
+use super::energy::Bulk;
 use super::family::Family;
 use super::parameters::Weights;
 use crate::body::Point;
@@ -20,6 +21,10 @@ pub trait StressLaw<T>: Send + Sync {
     fn moduli(&self, gradients: &[f64]) -> Result<Vec<f64>>;
     /// An energy has symmetric moduli, and is computed in `f64` whatever `T` is.
     fn is_energy(&self) -> bool;
+    /// The part of the law that depends on the volume alone and is so stiff that it would lock a mesh.
+    fn locking_bulk(&self) -> Option<Bulk> {
+        None
+    }
 }
 
 /// A model's local limit on a device, ready to take weights.

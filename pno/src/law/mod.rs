@@ -15,8 +15,8 @@ mod umat;
 
 pub use curve::{CurvePoint, LoadPath, Moduli};
 pub use forms::Form;
-pub(crate) use model::ENERGY_SPACINGS;
 pub use model::Model;
+pub(crate) use model::{ENERGY_SPACINGS, Outline};
 pub(crate) use portrait::is_elliptic;
 pub use portrait::{Portrait, Pull};
 pub(crate) use scales::Scales;

@@ -10,6 +10,14 @@ use pno_engine::{Device, Real, Widths};
 /// The horizon of the energy form in node spacings, which is as far as its gradients reach.
 pub(crate) const ENERGY_SPACINGS: f64 = 2.0;
 
+/// The fitted outline of the specimen that a law was learned from, with the blur of its subsets.
+#[derive(Clone, Debug, PartialEq, serde::Deserialize, serde::Serialize)]
+pub(crate) struct Outline {
+    /// Of the specimen's nodes and modes, which the parameters belong to.
+    pub checksum: u32,
+    pub parameters: Vec<f64>,
+}
+
 /// A learned constitutive law.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Model {
@@ -25,6 +33,8 @@ pub struct Model {
     pub(crate) from_displacements: bool,
     /// The training grid's spacing, if the law keeps that grid's bonds on other grids.
     pub(crate) stencil: Option<Vec<f64>>,
+    pub(crate) outline: Option<Outline>,
+    pub(crate) warnings: Vec<String>,
 }
 
 impl Model {
@@ -71,7 +81,7 @@ impl Model {
 
     /// An energy's summands as formulas, in the data's units of stress. Other forms have none.
     pub fn formulas(&self) -> Vec<String> {
-        self.energy().map_or(Vec::new(), |energy| energy.units.iter().map(|unit| unit.formula()).collect())
+        self.energy().map_or(Vec::new(), |energy| energy.formulas())
     }
 
     /// Laws that fit the training data about as well. Where their stresses differ, the data do not determine the law.
@@ -83,6 +93,11 @@ impl Model {
     /// The least and greatest bond stretch `e / |ξ|` in the training data, if the file records them.
     pub fn stretch_range(&self) -> Option<[f64; 2]> {
         self.stretch_range
+    }
+
+    /// The reasons that training found not to trust this law.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// Whether the law was learned without loads, which leaves the size of its forces arbitrary.

@@ -37,3 +37,11 @@ pub fn scaled(factor: f64, x: &[f64]) -> Vec<f64> {
 pub fn largest(x: &[f64]) -> f64 {
     x.iter().fold(0.0, |largest, x| x.abs().max(largest))
 }
+
+/// The inner products of two sets of columns, each stored end to end with `rows` values in a column.
+pub fn products(rows: usize, left: &[f64], right: &[f64]) -> nalgebra::DMatrix<f64> {
+    let [left, right] =
+        [left, right].map(|columns| faer::MatRef::from_column_major_slice(columns, rows, columns.len() / rows));
+    let products = left.transpose() * right;
+    nalgebra::DMatrix::from_fn(products.nrows(), products.ncols(), |row, column| products[(row, column)])
+}

@@ -30,6 +30,7 @@ impl Matrix {
         self.starts.len() - 1
     }
 
+    #[inline(always)]
     pub fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         let range = self.starts[row] as usize..self.starts[row + 1] as usize;
         self.columns[range.clone()].iter().zip(&self.values[range]).map(|(&column, &value)| (column as usize, value))
@@ -43,6 +44,18 @@ impl Matrix {
 
     pub fn row_times(&self, row: usize, x: &[f64]) -> f64 {
         self.row(row).map(|(column, value)| value * x[column]).sum()
+    }
+
+    /// The product with a field that has a vector of `dims` values for each column.
+    pub fn times_vectors(&self, dims: usize, field: &[f64]) -> Vec<f64> {
+        fn of_size<const D: usize>(matrix: &Matrix, field: &[f64]) -> Vec<f64> {
+            let field = field.as_chunks::<D>().0;
+            let add = |sum: [f64; D], (column, value): (usize, f64)| {
+                std::array::from_fn(|k| sum[k] + value * field[column][k])
+            };
+            Vec::from_iter((0..matrix.rows()).map(|row| matrix.row(row).fold([0.0; D], add))).into_flattened()
+        }
+        [of_size::<1>, of_size::<2>, of_size::<3>][dims - 1](self, field)
     }
 
     pub fn diagonal(&self) -> Vec<f64> {

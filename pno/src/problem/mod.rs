@@ -1,6 +1,7 @@
 //! A law on a split: its forces, its solutions, and their errors.
 
 mod differentiable;
+mod fitted;
 mod response;
 mod solve;
 
@@ -16,6 +17,7 @@ use crate::error::Result;
 use crate::law::{Form, Model, Portrait};
 use crate::linear::{largest, plus};
 use crate::once::once;
+use fitted::Fitted;
 use pno_engine::{Device, Real, Tape};
 use std::sync::{Arc, OnceLock};
 
@@ -25,6 +27,7 @@ pub struct Problem<T> {
     model: Model,
     device: Device,
     samples: Samples,
+    fitted: Option<Fitted>,
     discretisation: Box<dyn Discretisation<T>>,
     forces: Arc<dyn Forces<T>>,
     exact: OnceLock<Exact>,
@@ -54,9 +57,11 @@ impl Errors {
 }
 
 impl Samples {
-    /// `G[u] + b` on a sample's unknown components, given `G[u]`.
+    /// `G[u] + b` on the unknown components of a sample's own nodes, given `G[u]`.
     pub fn imbalance(&self, sample: &Sample, force: &[f64]) -> Vec<f64> {
-        self.body.unknowns_of(&plus(force, 1.0, &sample.load))
+        let mut imbalance = self.body.unknowns_of(&plus(force, 1.0, &sample.load));
+        imbalance.truncate(self.body.corner_unknowns());
+        imbalance
     }
 
     /// The error of `G[u]`: relative to the load, or if no sample has one, a root mean square in the data's units.
@@ -64,7 +69,7 @@ impl Samples {
         let imbalance = norm(self.imbalance(sample, force));
         match self.is_loaded() {
             true => (sample.load_norm > 0.0).then(|| imbalance / sample.load_norm),
-            false => Some(imbalance * self.force_unit / (self.body.inner as f64).sqrt()),
+            false => Some(imbalance * self.force_unit / (self.body.inner_corners() as f64).sqrt()),
         }
     }
 }
@@ -83,11 +88,20 @@ impl Model {
 
 impl<T: Real> Problem<T> {
     /// A sample's free nodes may be all NaN or all zero, which makes it one to solve but not to score.
+    /// A specimen gets quadratic elements. If it has measured points, the motion of its grips is fitted to them here.
     ///
     /// # Errors
     /// If the split makes no body for this model, or the device fails.
     pub fn new(device: &Device, model: &Model, split: &Split) -> Result<Self> {
-        Self::build(device, model, split, false)
+        Self::with_order(device, model, split, None)
+    }
+
+    /// Like [`Self::new`], with a specimen's elements of order 1 or 2.
+    ///
+    /// # Errors
+    /// As for [`Self::new`], and if the split has no elements of that order.
+    pub fn with_order(device: &Device, model: &Model, split: &Split, order: Option<usize>) -> Result<Self> {
+        Self::build(device, model, split, split.is_quadratic(order)?, false)
     }
 
     /// A problem for [`Self::response`], in which a mirrored grid's edge nodes count as free and so get forces too.
@@ -95,15 +109,19 @@ impl<T: Real> Problem<T> {
     /// # Errors
     /// As for [`Self::new`].
     pub fn with_edge_forces(device: &Device, model: &Model, split: &Split) -> Result<Self> {
-        Self::build(device, model, split, true)
+        Self::build(device, model, split, false, true)
     }
 
-    fn build(device: &Device, model: &Model, split: &Split, edge_forces: bool) -> Result<Self> {
+    fn build(device: &Device, model: &Model, split: &Split, quadratic: bool, edge_forces: bool) -> Result<Self> {
         let nodes = split.arranged()?;
         let (reach, note) = model.reach(&split.domain(), &nodes)?;
-        let body = Arc::new(split.body(&nodes, Reach { edge_forces, ..reach })?);
+        let body = Arc::new(split.body(&nodes, Reach { edge_forces, quadratic, ..reach })?);
         drop(nodes);
-        let samples = Samples::new(model, split, body.clone())?;
+        let (fitted, samples) = match split.has_points() && !edge_forces {
+            true => Fitted::new(model, split, body).map(|(fitted, samples)| (Some(fitted), samples))?,
+            false => (None, Samples::new(model, split, body)?),
+        };
+        let body = samples.body.clone();
         let discretisation = discretise(device, model, &body, None);
         let forces = discretisation.bind(&Tape::off(), &model.weights(device));
         let mut notes: Vec<_> = note.into_iter().chain(body.thin_layer_note()).collect();
@@ -121,6 +139,7 @@ impl<T: Real> Problem<T> {
             model,
             device,
             samples,
+            fitted,
             discretisation,
             forces,
             exact: OnceLock::new(),
@@ -204,6 +223,32 @@ impl<T: Real> Problem<T> {
             false => samples.map(error).collect(),
         };
         Ok(Errors { samples: errors.into_iter().collect::<Result<_>>()?, absolute: !self.samples.is_loaded() })
+    }
+
+    /// The least and greatest stretch less one in the samples that have an answer.
+    pub fn measured_stretch_range(&self) -> [f64; 2] {
+        let answered = (0..self.split.samples()).filter(|&sample| self.has_answer(sample));
+        match self.fitted {
+            Some(_) => self.stretch_range_on_sites(answered.map(|sample| &self.samples.items[sample].field[..])),
+            None => self.stretch_range(answered.map(|sample| self.split.displacement(sample))),
+        }
+    }
+
+    /// Like the others, from the corners alone.
+    fn stretch_range_on_sites<'a>(&self, fields: impl Iterator<Item = &'a [f64]>) -> [f64; 2] {
+        fields.fold([0.0; 2], |range, field| {
+            let mut corners = field.to_vec();
+            corners[self.samples.body.corners * self.split.dims..].fill(0.0);
+            self.discretisation.widen_stretch_range(range, &corners)
+        })
+    }
+
+    /// The same in some solutions.
+    pub fn solved_stretch_range(&self, solutions: &[Solution]) -> [f64; 2] {
+        match self.fitted {
+            Some(_) => self.stretch_range_on_sites(solutions.iter().filter_map(|solution| solution.field.as_deref())),
+            None => self.stretch_range(solutions.iter().filter_map(|solution| solution.displacement.as_deref())),
+        }
     }
 
     /// The least and greatest stretch less one, in fields shaped like the split's displacements.

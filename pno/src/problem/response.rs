@@ -1,9 +1,10 @@
 //! What a law makes of a displacement field.
 
-use super::Problem;
+use super::{Problem, Solution};
 use crate::body::point;
+use crate::body::rigid::Rigid;
 use crate::equilibrium::Sample;
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::formats::vtu;
 use pno_engine::Real;
 
@@ -41,29 +42,37 @@ impl<T: Real> Problem<T> {
         if sample.u_norm == 0.0 {
             (sample.field, sample.rigid) = (self.split.on_sites(body, u)?.0, None);
         }
-        let (mut force, exact) = self.force(&sample.field)?;
+        self.response_on_sites(&sample.field, sample.rigid)
+    }
+
+    /// `rigid` is the motion that was taken out of the field.
+    fn response_on_sites(&self, field: &[f64], rigid: Option<Rigid>) -> Result<Response> {
+        let (body, path) = (&self.samples.body, &self.split.path);
+        let (mut force, exact) = self.force(field)?;
         require!(
             force.iter().all(|x| x.is_finite()),
             path,
             "the forces are not finite, as when two nodes are moved onto each other; check u.npy and its units"
         );
 
-        let states =
-            exact.map_or_else(|| self.forces.states(&sample.field), |exact| exact.forces.states(&sample.field))?;
+        let states = exact.map_or_else(|| self.forces.states(field), |exact| exact.forces.states(field))?;
         let (dilatation, mut stress): (Vec<_>, Vec<_>) = states.into_iter().unzip();
         force
             .chunks_mut(body.dims)
             .zip(body.shares())
             .for_each(|(force, share)| force.iter_mut().for_each(|x| *x /= share));
-        if let Some(rigid) = sample.rigid {
+        if let Some(rigid) = rigid {
             rigid.turn(body.dims, &mut force, false);
             stress.iter_mut().for_each(|stress| *stress = rigid.turn_tensor(stress));
         }
         let stress: Vec<f64> = stress.iter().flatten().copied().collect();
 
         let nodes = self.split.nodes();
-        let mut response =
-            Response { force: vec![0.0; u.len()], dilatation: vec![0.0; nodes], stress: vec![0.0; 9 * nodes] };
+        let mut response = Response {
+            force: vec![0.0; body.dims * nodes],
+            dilatation: vec![0.0; nodes],
+            stress: vec![0.0; 9 * nodes],
+        };
         body.spread(&force, -self.samples.force_unit, &mut response.force);
         body.spread(&dilatation, 1.0, &mut response.dilatation);
         body.spread(&stress, self.samples.force_unit * body.horizon, &mut response.stress);
@@ -75,7 +84,30 @@ impl<T: Real> Problem<T> {
     /// # Errors
     /// Those of [`Self::response`], and of writing the file.
     pub fn write_vtu(&self, path: &std::path::Path, u: &[f64]) -> Result<()> {
-        let Response { force, dilatation, stress } = self.response(u)?;
+        self.write_fields(path, &self.split.coords, u, self.response(u)?)
+    }
+
+    /// The same for a solution of this problem. A specimen's is written on its fitted outline, with the stresses of its
+    /// own elements.
+    ///
+    /// # Errors
+    /// If the solve did not converge or was another problem's, or the file cannot be written.
+    pub fn write_solution(&self, path: &std::path::Path, solution: &Solution) -> Result<()> {
+        let body = &self.samples.body;
+        match (&solution.field, &solution.displacement) {
+            (Some(field), _) if field.len() == body.sites.len() * body.dims => self.write_fields(
+                path,
+                &self.fitted_coords(),
+                &body.in_split(field),
+                self.response_on_sites(field, None)?,
+            ),
+            (None, Some(u)) => self.write_vtu(path, u),
+            _ => Err(Error::Usage("this is no converged solution of the problem; solve it first".into())),
+        }
+    }
+
+    fn write_fields(&self, path: &std::path::Path, coords: &[f64], u: &[f64], response: Response) -> Result<()> {
+        let Response { force, dilatation, stress } = response;
         let padded = |field: &[f64]| field.chunks(self.split.dims).flat_map(point).collect::<Vec<_>>();
         let free: Vec<_> = self.free_nodes().into_iter().map(f64::from).collect();
         let (u, force) = (padded(u), padded(&force));
@@ -93,6 +125,6 @@ impl<T: Real> Problem<T> {
             }
             None => (vtu::Shape::Quad, self.split.arranged()?.quads().concat()),
         };
-        vtu::write(path, &padded(&self.split.coords), shape, corners, &fields)
+        vtu::write(path, &padded(coords), shape, corners, &fields)
     }
 }

@@ -5,6 +5,7 @@ use crate::body::constraints::periodic;
 use crate::body::{Boundary, norm, point};
 use crate::equilibrium::Balance;
 use crate::error::{Result, require, usage};
+use crate::experiment::Verdict;
 use crate::law::is_elliptic;
 use crate::linear::{largest, plus, scaled};
 use crate::solver::{self, Outcome, SolveOptions, Status};
@@ -32,12 +33,21 @@ pub struct Solution {
     pub outcome: Outcome,
     /// `[nodes, dims]` in the split's order. Only a converged solve has one.
     pub displacement: Option<Vec<f64>>,
-    /// `‖solution - u‖ / ‖u‖` over the free nodes, if the solve converged and `u` is known and not zero.
+    /// `‖solution - u‖ / ‖u‖` over the free nodes or the measured points, if the solve converged and `u` is known and not zero.
     pub error: Option<f64>,
     /// The force that each grip of a specimen applies, if the solve converged.
     pub grip_forces: Vec<f64>,
     /// After a failure: a node at which the law has lost its stability in the last iterate, if it has.
     pub unstable_node: Option<usize>,
+    /// For a specimen: the solution less [the measurement](crate::Split::measured), with NaN where there is none.
+    #[serde(default)]
+    pub misfit: Option<Vec<f64>>,
+    /// For a specimen: an estimate of the elements' own error in the strains, as a fraction. A reaction's is about its square.
+    #[serde(default)]
+    pub strain_error: Option<f64>,
+    /// A specimen's whole solution, on the body's sites.
+    #[serde(default)]
+    pub(super) field: Option<Vec<f64>>,
 }
 
 impl<T: Real> Problem<T> {
@@ -75,37 +85,65 @@ impl<T: Real> Problem<T> {
             solver::solve(&balance, &samples.start(index, start), options)?
         };
         let mut field = balance.field(&x, 1.0);
+        let (displacement, error, grip_forces, unstable_node, misfit, strain_error) = Default::default();
+        let mut solution =
+            Solution { outcome, displacement, error, grip_forces, unstable_node, misfit, strain_error, field: None };
         if outcome.status != Status::Converged {
-            let unstable_node = self.unstable_node(&field)?;
-            return Ok(Solution { outcome, displacement: None, error: None, grip_forces: Vec::new(), unstable_node });
+            return Ok(Solution { unstable_node: self.unstable_node(&field)?, ..solution });
         }
-        let mut grip_forces = Vec::new();
-        if !body.grips.is_empty() {
-            grip_forces = scaled(samples.grip_unit, &samples.reactions(&balance.force(&field)?, Some(&sample.load)));
+        if body.kind == Boundary::Grips {
+            let reactions = samples.reactions(&balance.force(&field)?, Some(&sample.load));
+            solution.grip_forces = scaled(samples.grip_unit, &reactions);
+            solution.strain_error = body.strain_error(&field);
         }
+        solution.misfit = self.fitted.as_ref().map(|fitted| fitted.misfit(&self.split, index, &field));
         let mut data = sample.field.clone();
         if let Some(rigid) = sample.rigid {
             rigid.restore(body, &mut field);
             rigid.restore(body, &mut data);
         }
-        let (solved, data) = (body.unknowns_of(&field), body.unknowns_of(&data));
-        let mut misfit = plus(&solved, -1.0, &data);
-        sample.gaps.iter().for_each(|&at| misfit[at] = 0.0);
-        let error = self.has_answer(index).then(|| norm(misfit) / norm(data));
-        Ok(Solution {
-            outcome,
-            displacement: Some(self.in_split(index, &solved)),
-            error,
-            grip_forces,
-            unstable_node: None,
-        })
+        if let Some((fitted, misfit)) = self.fitted.as_ref().zip(solution.misfit.as_ref()) {
+            let compared = misfit.iter().zip(self.split.measured(index)).filter(|(misfit, _)| !misfit.is_nan());
+            let (misfit, measured): (Vec<f64>, Vec<f64>) = compared.unzip();
+            solution.error = Some(norm(misfit) / norm(measured));
+            solution.displacement = Some(fitted.at_nodes(body, &field));
+        } else {
+            let (solved, data) = (body.unknowns_of(&field), body.unknowns_of(&data));
+            let mut misfit = plus(&solved, -1.0, &data);
+            sample.gaps.iter().for_each(|&at| misfit[at] = 0.0);
+            let u = self.in_split(index, &solved);
+            solution.error = Some(norm(misfit) / norm(data));
+            solution.misfit = self.split.cells().map(|_| plus(&u, -1.0, self.split.displacement(index)));
+            solution.displacement = Some(u);
+        }
+        if !self.has_answer(index) {
+            (solution.error, solution.misfit) = (None, None);
+        }
+        Ok(Solution { field: self.split.cells().map(|_| field), ..solution })
+    }
+
+    /// How well the law explains a specimen, given a solution for each sample. Nothing if nothing was measured.
+    pub fn verdict(&self, solutions: &[Solution]) -> Option<Verdict> {
+        (self.split.cells().is_some() && self.has_answers()).then_some(())?;
+        let (mut misfits, mut gaps, mut forces, mut failed) = (Vec::new(), Vec::new(), Vec::new(), 0);
+        for (sample, solution) in solutions.iter().enumerate().filter(|(sample, _)| self.has_answer(*sample)) {
+            failed += usize::from(solution.displacement.is_none());
+            misfits.extend(solution.misfit.clone().map(|misfit| (sample, misfit)));
+            let pairs = solution.grip_forces.iter().zip(self.split.grip_forces(sample));
+            for (solved, &measured) in pairs.filter(|pair| pair.1.is_finite()) {
+                gaps.push(solved - measured);
+                forces.push(measured);
+            }
+        }
+        let force_error = Some(norm(gaps) / norm(forces)).filter(|error| error.is_finite());
+        Some(Verdict::new(&self.split, &misfits, force_error.filter(|_| !self.model.from_displacements), failed))
     }
 
     /// A sample's field with these values for its unknowns.
     fn in_split(&self, index: usize, solved: &[f64]) -> Vec<f64> {
         let (body, dims) = (&self.samples.body, self.split.dims);
         let mut u = self.split.displacement(index).to_vec();
-        for (&at, value) in body.unknown.iter().zip(solved) {
+        for (&at, value) in body.unknown[..body.corner_unknowns()].iter().zip(solved) {
             u[body.sites[at as usize / dims].anchor as usize * dims + at as usize % dims] = value * body.horizon;
         }
         for repeat in &body.repeats {
@@ -122,7 +160,7 @@ impl<T: Real> Problem<T> {
         let (body, dims) = (&self.samples.body, self.split.dims);
         let moved = |site: usize| Vector3::from(point(&field[site * dims..][..dims]));
         let mut gradients = Vec::new();
-        for site in 0..body.inner {
+        for site in 0..body.inner_corners() {
             let mut moments = Matrix3::from_diagonal(&Vector3::from_fn(|axis, _| f64::from(axis >= dims)));
             let mut products = Matrix3::zeros();
             for other in body.neighbours().of(site) {

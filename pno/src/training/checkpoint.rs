@@ -29,7 +29,8 @@ fn json<V: serde::de::DeserializeOwned>(file: &Tensors, key: &str) -> Result<V> 
 }
 
 fn text_checksum(metadata: &BTreeMap<String, String>) -> u32 {
-    let texts = ["identity", "progress", "search", "best"].map(|key| metadata.get(key).map_or("", String::as_str));
+    let texts =
+        ["identity", "progress", "search", "best", "found"].map(|key| metadata.get(key).map_or("", String::as_str));
     crc32fast::hash(texts.concat().as_bytes())
 }
 
@@ -63,11 +64,10 @@ impl<T: Real> Trainer<T> {
 
     pub(super) fn save_checkpoint(&mut self, path: &Path) -> Result<()> {
         let keeps_solutions = self.settings().solve.is_some_and(|solve| solve.start == Start::Previous);
+        let is_specimen = self.data.train.specimen.is_some();
+        let version = if is_specimen { 3 } else { self.best.format().max(1 + u8::from(keeps_solutions)) };
         let mut metadata = BTreeMap::from([
-            (
-                VERSION_KEY.to_string(),
-                if self.best.form.has_networks() && !keeps_solutions { "1" } else { "2" }.to_string(),
-            ),
+            (VERSION_KEY.to_string(), version.to_string()),
             ("identity".into(), self.identity().to_string()),
             ("progress".into(), text(&self.progress)),
         ]);
@@ -93,6 +93,9 @@ impl<T: Real> Trainer<T> {
                 metadata.insert("search".into(), text(&state));
                 metadata.insert("best".into(), text(&(&self.best.parameters, &self.best.band)));
             }
+        }
+        if is_specimen {
+            metadata.insert("found".into(), text(&(&self.best.outline, &self.best.warnings, self.best.stretch_range)));
         }
         metadata.insert("text_crc32".into(), text_checksum(&metadata).to_string());
         file.metadata = metadata;
@@ -160,6 +163,9 @@ impl<T: Real> Trainer<T> {
                     self.best.energy().is_some() && search.restore(json(&file, "search")?, &solutions).is_some();
                 require!(valid, path, "its energy is damaged; start afresh with `overwrite`");
             }
+        }
+        if file.metadata.contains_key("found") {
+            (self.best.outline, self.best.warnings, self.best.stretch_range) = json(&file, "found")?;
         }
         self.progress = progress;
         Ok(())

@@ -12,6 +12,7 @@ mod search;
 mod settings;
 mod setup;
 mod soap;
+mod specimen;
 mod terms;
 mod trainer;
 
@@ -31,8 +32,6 @@ use pno_engine::{Device, Real};
 /// Those of [`Trainer::new`] and [`Trainer::advance`].
 pub fn train<T: Real>(device: &Device, data: &DataSet, options: &TrainOptions) -> Result<Model> {
     let mut trainer = Trainer::<T>::new(device, data, options)?;
-    while !trainer.is_finished() {
-        trainer.advance()?;
-    }
+    trainer.finish()?;
     Ok(trainer.best_model().clone())
 }

@@ -78,6 +78,8 @@ pub struct TrainOptions {
     pub form: Option<Form>,
     /// Makes the form an energy of this family.
     pub family: Option<EnergyFamily>,
+    /// Of a specimen's elements: 1 for linear ones, or 2 for quadratic ones.
+    pub order: Option<usize>,
     /// Which bonds the model takes on other grids.
     pub quadrature: Option<Quadrature>,
     /// A model to go on from, which fixes the horizon, the widths, the form and the scales.

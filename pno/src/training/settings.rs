@@ -23,6 +23,8 @@ pub struct Settings {
     pub form: Form,
     /// The classical law that an energy is confined to, if any.
     pub family: Option<EnergyFamily>,
+    /// Of a specimen's elements, unless they are linear.
+    pub order: Option<usize>,
     /// Which bonds the model takes on other grids.
     pub quadrature: Quadrature,
     /// The update rule.
@@ -56,9 +58,11 @@ pub(super) struct Workload {
     pub horizon: f64,
     pub loaded: bool,
     pub samples: usize,
+    pub unknowns: usize,
     pub bonds: usize,
     pub on_lattice: bool,
     pub specimen: bool,
+    pub quadratic: bool,
 }
 
 /// Bond evaluations by 64-wide networks that a default run may take, which is a few minutes on two cores.
@@ -201,6 +205,7 @@ impl Settings {
             isotropic,
             form,
             family: None,
+            order: workload.quadratic.then_some(2),
             quadrature,
             optimiser,
             epochs,
@@ -238,7 +243,12 @@ impl Settings {
             method: Method::Newton,
             start: options.start.unwrap_or(Start::Smooth),
             tolerance: options.tolerance.unwrap_or(1e-5),
-            max_iterations: options.max_iterations.unwrap_or(300),
+            // A large mesh is not factored whole, so each of Newton's steps takes tens of iterations.
+            max_iterations: options.max_iterations.unwrap_or(if workload.quadratic && workload.unknowns > 40_000 {
+                1500
+            } else {
+                300
+            }),
         };
         solve.check()?;
         let (epochs, solve) = (options.epochs.unwrap_or(ENERGY_EPOCHS), (!workload.loaded).then_some(solve));
@@ -249,6 +259,7 @@ impl Settings {
             isotropic: options.isotropic,
             form: Form::Energy,
             family: options.family,
+            order: workload.quadratic.then_some(2),
             quadrature: Quadrature::Stencil,
             optimiser: Optimiser::GaussNewton,
             epochs,
@@ -269,6 +280,7 @@ impl Settings {
     pub(super) fn fill(&self, options: &TrainOptions) -> TrainOptions {
         let mut filled = options.clone();
         filled.form.get_or_insert(self.form);
+        filled.order.get_or_insert(self.order.unwrap_or(1));
         filled.epochs.get_or_insert(self.epochs);
         if let Some(solve) = self.solve {
             filled.adjoint = filled.adjoint.or(self.adjoint);

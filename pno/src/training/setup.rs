@@ -100,7 +100,7 @@ impl Plan {
     /// `saved` has the settings of a run that is being resumed.
     fn new(split: &Split, options: &TrainOptions, saved: Option<&Settings>) -> Result<Self> {
         split.require_measured()?;
-        let nodes = split.arranged()?;
+        let (nodes, quadratic) = (split.arranged()?, split.is_quadratic(options.order)?);
         let mut options = options.clone();
         if let Some(init) = options.init.take() {
             let carried = carried_over(&init, split, &nodes)?;
@@ -114,15 +114,16 @@ impl Plan {
         let body = if is_energy {
             usage!(split.dims > 1, "the energy form needs two or three dimensions; choose another `form`");
             options.form = Some(Form::Energy);
-            split.body(&nodes, Reach { local: true, ..Reach::of(ENERGY_SPACINGS * nodes.spacing) })?
+            split.body(&nodes, Reach { local: true, quadratic, ..Reach::of(ENERGY_SPACINGS * nodes.spacing) })?
         } else if let Some(horizon) = options.horizon {
-            split.body(&nodes, Reach::of(horizon.length(nodes.spacing)?))?
+            split.body(&nodes, Reach { quadratic, ..Reach::of(horizon.length(nodes.spacing)?) })?
         } else if let Some(init) = &options.init {
-            split.body(&nodes, Reach::of(init.horizon))?
+            split.body(&nodes, Reach { quadratic, ..Reach::of(init.horizon) })?
         } else {
-            Body::with_usual_horizon(&split.domain(), &nodes)?
+            Body::with_usual_horizon(&split.domain(), &nodes, quadratic)?
         };
         split.require_plausible()?;
+        let split = &split.with_rough_motion();
         // A specimen is always solved, as noise would bias a fit of its nodal forces.
         let loaded =
             body.kind != Boundary::Grips && (0..split.samples()).any(|sample| is_nonzero(&body, split.load(sample)));
@@ -133,9 +134,11 @@ impl Plan {
             horizon: train.body.horizon,
             loaded,
             samples: train.split.samples(),
+            unknowns: train.body.unknown.len(),
             bonds: bonds.as_ref().map_or(28 * train.body.unknown.len(), |bonds| 2 * bonds.loaded),
             on_lattice: nodes.lattice.is_some(),
             specimen: split.specimen.is_some(),
+            quadratic,
         };
         let mut settings = Settings::resolve(&options, &workload)?;
         if let Some(saved) = saved {
@@ -194,6 +197,8 @@ fn first_model(settings: &Settings, init: Option<Model>, train: &Part, bonds: Op
         stretch_range: Some(stretch_range),
         from_displacements: settings.adjoint.is_some(),
         stencil,
+        outline: None,
+        warnings: Vec::new(),
     };
     if bonds.is_none() {
         let cpu = Device::cpu();
@@ -230,10 +235,15 @@ fn fingerprint(first: &Model, parts: [(&Part, Option<Arc<Bonds>>); 2]) -> u32 {
             add(&split.load(sample).map_or(Vec::new(), |load| body.on_inner(load, 1.0)));
             add(split.grip_forces(sample));
             add(split.traction(sample).unwrap_or_default());
+            add(if split.has_points() { split.measured(sample) } else { &[] });
         }
         if let Some(specimen) = &split.specimen {
             add(&body.unknown.iter().chain(&specimen.mesh.corners).map(|&x| x.into()).collect::<Vec<_>>());
             add(&[specimen.grips.concat(), vec![specimen.thickness]].concat());
+            if let Some(measured) = &split.measured {
+                add(&[&measured.points, &specimen.edge_modes, measured.subset.as_slice()].concat());
+                add(&specimen.cuts.iter().map(|&is_cut| f64::from(is_cut)).collect::<Vec<_>>());
+            }
         }
     }
     hasher.finalize()
@@ -254,7 +264,7 @@ impl Setup {
         let (train, valid) = (&self.train.split, &self.valid.split);
         let same = |a: &[f64], b: &[f64]| a.iter().map(|x| x.to_bits()).eq(b.iter().map(|x| x.to_bits()));
         (0..valid.samples())
-            .all(|sample| (0..train.samples()).any(|own| same(train.displacement(own), valid.displacement(sample))))
+            .all(|sample| (0..train.samples()).any(|own| same(train.measured(own), valid.measured(sample))))
     }
 
     pub fn new(data: &DataSet, options: &TrainOptions, saved: Option<&Settings>) -> Result<Self> {
@@ -269,10 +279,13 @@ impl Setup {
         }
         data.valid.require_measured()?;
         let nodes = data.valid.arranged()?;
-        let body = data.valid.body(&nodes, first.reach(&data.valid.domain(), &nodes)?.0)?;
+        let reach = Reach { quadratic: settings.order.is_some(), ..first.reach(&data.valid.domain(), &nodes)?.0 };
+        let body = data.valid.body(&nodes, reach)?;
         data.valid.require_plausible()?;
-        let valid =
-            Part { split: scorable(&data.valid, &body, settings.adjoint.is_none(), &mut notes)?, body: Arc::new(body) };
+        let valid = Part {
+            split: scorable(&data.valid.with_rough_motion(), &body, settings.adjoint.is_none(), &mut notes)?,
+            body: Arc::new(body),
+        };
         require!(
             settings.adjoint.is_some() || valid.body.kind != Boundary::Grips,
             data.valid.path,

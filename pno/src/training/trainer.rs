@@ -3,9 +3,10 @@
 use super::descent::Descent;
 use super::search::{self, Search};
 use super::setup::Setup;
-use super::{Settings, TrainOptions, budget};
+use super::{Settings, TrainOptions, budget, specimen};
 use crate::data::DataSet;
 use crate::error::{Error, Result, usage};
+use crate::experiment::Verdict;
 use crate::law::{Form, Model};
 use pno_engine::{Device, Real};
 use rand::SeedableRng;
@@ -38,6 +39,9 @@ pub(super) struct Progress {
     scored: usize,
     loss: f64,
     updates: u64,
+    /// Of a specimen, once training has finished.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verdict: Option<Verdict>,
 }
 
 /// How the parameters are improved.
@@ -84,6 +88,16 @@ impl<T: Real> Trainer<T> {
     /// If the data or the options are not usable, a step does not fit the memory budget, or the device fails.
     pub fn new(device: &Device, data: &DataSet, options: &TrainOptions) -> Result<Self> {
         let setup = energy_if_suited(data, options).map_or_else(|| Setup::new(data, options, None), Ok)?;
+        if setup.settings.form != Form::Energy && (data.train.has_points() || data.valid.has_points()) {
+            let first = TrainOptions { order: options.order, ranks: options.ranks.clone(), ..TrainOptions::default() };
+            let mut energy = Trainer::<f64>::new(&Device::cpu(), data, &first)?;
+            energy.finish()?;
+            let data = specimen::on_nodes(data, energy.best_model(), options.order)?;
+            let mut trainer = Self::new(device, &data, options)?;
+            trainer.best.outline = energy.best.outline;
+            trainer.setup.notes.push("an energy was fitted first, to find the grips' motion and the outline".into());
+            return Ok(trainer);
+        }
         Self::from_setup(device, data, options, setup)
     }
 
@@ -117,6 +131,11 @@ impl<T: Real> Trainer<T> {
     /// What was left out or is doubtful, for the user to see.
     pub fn notes(&self) -> &[String] {
         &self.setup.notes
+    }
+
+    /// How well the best model explains the training specimen, once training has finished.
+    pub fn verdict(&self) -> Option<&Verdict> {
+        self.progress.verdict.as_ref()
     }
 
     /// The epochs so far.
@@ -264,7 +283,21 @@ impl<T: Real> Trainer<T> {
         let mut history = std::mem::take(&mut self.progress.history);
         history.push(line);
         self.progress = Progress { history, updates: self.progress.updates, ..Progress::default() };
+        if self.is_finished() && self.data.train.specimen.is_some() {
+            self.progress.verdict = match &self.learner {
+                Learner::Search(search) => search.verdict(&self.setup, &self.best)?,
+                Learner::Descent(_) => specimen::verdict::<T>(&self.device, &self.best, &self.setup)?,
+            };
+            self.best.warnings = self.verdict().map_or(Vec::new(), |verdict| verdict.warnings.clone());
+        }
         Ok(self.progress.history.last())
+    }
+
+    pub(super) fn finish(&mut self) -> Result<()> {
+        while !self.is_finished() {
+            self.advance()?;
+        }
+        Ok(())
     }
 
     /// Of where the run stands, and at the start of an epoch, of all that it depends on.

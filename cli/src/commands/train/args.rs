@@ -59,6 +59,9 @@ pub struct Law {
     /// Confine the energy to a classical law
     #[arg(long, value_parser = choice::<EnergyFamily>())]
     family: Option<EnergyFamily>,
+    /// A specimen's elements: 1 for linear, 2 for quadratic [default: 2]
+    #[arg(long, value_name = "N")]
+    order: Option<usize>,
     /// Which bonds the model takes on other grids [default: stencil on a grid, but plain for the paper's forms]
     #[arg(long, value_parser = choice::<Quadrature>())]
     quadrature: Option<Quadrature>,
@@ -133,7 +136,7 @@ impl Law {
         options.horizon = self.horizon.or(options.horizon);
         (options.omega, options.sigma) = (self.omega.or(options.omega), self.sigma.or(options.sigma));
         (options.form, options.quadrature) = (self.form.or(options.form), self.quadrature);
-        options.family = self.family;
+        (options.family, options.order) = (self.family, self.order);
         options.isotropic |= self.isotropic;
         options.init = self.init.as_deref().map(load_model).transpose()?;
         Ok(())

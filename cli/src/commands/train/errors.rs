@@ -24,7 +24,8 @@ pub fn errors<T: Real>(trainer: &Trainer<T>, device: &Device, ranks: &Ranks, dat
         header.extend(["displacement error", if is_specimen { "grip force error" } else { "untrained" }]);
     }
 
-    let problem = |model: &Model, split: &Split| Problem::<T>::new(device, model, split);
+    let order = trainer.settings().order.or(Some(1));
+    let problem = |model: &Model, split: &Split| Problem::<T>::with_order(device, model, split, order);
     let solutions = |model: &Model, split: &Split| {
         Solved::new(&problem(model, split)?, split, None, &SolveOptions::default(), ranks)
     };

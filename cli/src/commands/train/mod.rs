@@ -8,15 +8,19 @@ mod stop;
 pub use args::{Args, Law, Solves};
 pub use errors::errors;
 
-use crate::output::{law_words, mebibytes, say, tell, tell_notes};
+use crate::output::{law_words, mebibytes, say, tell, tell_notes, tell_warnings};
 use crate::report::Subject;
+use crate::score::announce;
 use anyhow::{Result, bail};
 use pno::{DataSet, Device, Form, Ranks, Real, Run, Split, Trainer};
+use std::path::Path;
 use std::time::{Duration, Instant};
 use stop::Stop;
 
 /// The most work that a crash can lose, short of the step under way.
 const SAVE_EVERY: Duration = Duration::from_secs(2);
+/// Within a run's folder.
+const FITTED: &str = "fitted-specimen";
 
 pub fn run<T: Real>(device: &Device, ranks: &Ranks, args: &Args) -> Result<()> {
     let mut options = args.options()?;
@@ -42,27 +46,54 @@ pub fn run<T: Real>(device: &Device, ranks: &Ranks, args: &Args) -> Result<()> {
         return Ok(());
     }
     if trainer.best_model().form() == Form::Energy {
-        say(format!("\n{}", law_words(trainer.best_model())))?;
+        say(format!("\n{}\n", law_words(trainer.best_model())))?;
+    }
+    trainer.verdict().map_or(Ok(()), announce)?;
+    if let Some(fitted) =
+        errors.valid.as_ref().and_then(|solved| solved.fitted.as_ref()).filter(|_| data.valid.has_open_outline())
+    {
+        let folder = args.out.join(FITTED);
+        if !args
+            .data
+            .canonicalize()
+            .is_ok_and(|data| folder.canonicalize().is_ok_and(|folder| data.starts_with(folder)))
+        {
+            keep_outline(fitted, &folder);
+        }
     }
     let (model, report) = (args.out.join(Run::MODEL), args.out.join("report.html"));
-    let is_fitted = trainer.validates_on_training_data();
+    let all = data.all_frames().filter(|all| all.samples() > data.valid.samples());
+    let (words, split, solved) = match &all {
+        Some(all) => ("all frames of ", all, None),
+        None if trainer.validates_on_training_data() => ("the fitted frames of ", &data.valid, errors.valid.as_ref()),
+        None => ("validation samples of ", &data.valid, errors.valid.as_ref()),
+    };
     let subject = Subject {
         name: &model,
         model: trainer.best_model(),
         history: Some(trainer.history()),
-        split: Some((
-            &args.data,
-            if is_fitted { "the fitted frames of " } else { "validation samples of " },
-            &data.valid,
-        )),
+        split: Some((&args.data, words, split)),
         solves: 1,
-        solved: errors.valid.as_ref(),
+        solved,
     };
     match subject.write::<T>(device, &report) {
         Ok(()) => tell(format!("wrote {} and {}", model.display(), report.display())),
         Err(error) => tell(format!("wrote {}\nwarning: there is no report: {error}", model.display())),
     }
     Ok(())
+}
+
+/// The model has the outline too, so a failure here loses nothing.
+fn keep_outline(fitted: &Split, folder: &Path) {
+    // An earlier run's is replaced file by file, which leaves anything else alone.
+    for name in ["coords", "u", "cells", "grips", "grip_forces", "fixed", "points", "measured", "cuts"] {
+        let _ = std::fs::remove_file(folder.join(format!("{name}.npy")));
+    }
+    let _ = std::fs::remove_file(folder.join("dataset.toml")).and(std::fs::remove_dir(folder));
+    match fitted.write(folder) {
+        Ok(()) => tell(format!("wrote {}, the specimen on its fitted outline", folder.display())),
+        Err(error) => tell(format!("note: the specimen on its fitted outline is not written: {error}")),
+    }
 }
 
 /// Takes the folder, and resumes from it if asked to.
@@ -88,7 +119,7 @@ pub fn fit<T: Real>(trainer: &mut Trainer<T>, device: &Device, ranks: &Ranks, ru
     let save = |trainer: &mut Trainer<T>| -> Result<()> {
         if let Some(run) = run {
             run.save(trainer)?;
-            run.take_warnings().iter().for_each(|warning| tell(format!("warning: {warning}")));
+            tell_warnings(&run.take_warnings());
         }
         Ok(())
     };

@@ -16,6 +16,10 @@ pub struct Specimen {
     pub fixed: Vec<bool>,
     /// One in three dimensions.
     pub thickness: f64,
+    /// For each node, whether it lies where the view cuts through a larger body. It may be empty.
+    pub cuts: Vec<bool>,
+    /// `[modes, nodes, dims]`: the ways in which the nodes may be off, each by one standard deviation.
+    pub edge_modes: Vec<f64>,
 }
 
 impl Specimen {

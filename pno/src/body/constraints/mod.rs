@@ -40,6 +40,8 @@ pub enum Role {
     Prescribed,
     /// A node that the boundary adds.
     Added,
+    /// The middle of a quadratic cell's edge, from `anchor` to `image`. A split has no value for it.
+    Edge,
 }
 
 /// A node of the split that lies whole periods from another, and so has no site of its own.

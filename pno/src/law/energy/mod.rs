@@ -2,10 +2,13 @@
 //!
 //! Every unit is zero at rest, has no stress there, and is nowhere negative. Training chooses the units.
 
+mod bulk;
 mod measure;
+mod principal;
 mod response;
 mod stress;
 
+pub use bulk::Bulk;
 pub use measure::{Fibre, Invariant, Measure, Polynomial};
 pub use response::Response;
 pub use stress::{Deformations, Summand, Summands};
@@ -33,7 +36,7 @@ pub struct Energy {
 }
 
 /// Four significant digits.
-fn short(value: f64) -> String {
+pub fn short(value: f64) -> String {
     let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);
     if rounded == 0.0 || (1e-3..1e5).contains(&rounded.abs()) { format!("{rounded}") } else { format!("{rounded:e}") }
 }
@@ -53,8 +56,8 @@ impl Unit {
         self.shape.get(self.measure_numbers().len()).map_or(0.0, |x| x.exp())
     }
 
-    pub fn formula(&self) -> String {
-        let (name, remark) = self.measure.words(self.measure_numbers());
+    pub fn formula(&self, dims: usize) -> String {
+        let (name, remark) = self.measure.words(dims, self.measure_numbers());
         format!("{} {}{remark}", short(self.weight), self.response.words(&name, &short(self.rate())))
     }
 }
@@ -86,6 +89,18 @@ impl Energy {
         self.units.iter().enumerate().map(parameter).collect()
     }
 
+    pub fn formulas(&self) -> Vec<String> {
+        self.units.iter().map(|unit| unit.formula(self.dims)).collect()
+    }
+
+    /// The kinds of its units, in a fixed order.
+    pub fn structure(&self) -> Vec<String> {
+        let mut names: Vec<_> =
+            self.units.iter().map(|unit| format!("{} {}", unit.measure.name(), unit.response)).collect();
+        names.sort();
+        names
+    }
+
     /// How many numbers were fitted.
     pub fn numbers(&self) -> usize {
         self.units.iter().map(|unit| 1 + unit.shape.len()).sum()
@@ -113,7 +128,7 @@ impl Energy {
         for unit in &self.units {
             let summand = Summand {
                 weight: unit.weight / unit_of_stress,
-                strain: unit.measure.polynomial(unit.measure_numbers()),
+                strain: unit.measure.polynomial(self.dims, unit.measure_numbers()),
                 response: unit.response,
                 rate: unit.rate(),
                 positive_only: matches!(unit.measure, Measure::Fibre(Fibre { tension_only: true, .. })),
@@ -127,7 +142,7 @@ impl Energy {
         // The barrier grows with the weights, so the energy stays linear in them.
         list.push(Summand {
             weight: self.units.iter().map(|unit| unit.weight / unit_of_stress).sum(),
-            strain: Polynomial { terms: vec![(CRUSHED.ln(), Invariant::One, 0)], log_volume: -1.0 },
+            strain: Polynomial { terms: vec![(CRUSHED.ln(), Invariant::One, 0.0)], log_volume: -1.0, exponent: 0.0 },
             response: Response::Cube,
             rate: 0.0,
             positive_only: true,

@@ -17,6 +17,8 @@ crate::choice::choice! {
         Exp,
         /// `(exp(k z²) - 1) / k`.
         ExpSquare,
+        /// `z - k z² + k² z³ / 3`, whose slope falls to zero and rises again, as a filled rubber's does.
+        Dip,
     }
 }
 
@@ -27,6 +29,7 @@ impl Response {
             Self::Power => Some(-0.3),
             Self::Exp => Some(-2.0),
             Self::ExpSquare => Some(-1.5),
+            Self::Dip => Some(-0.5),
             _ => None,
         }
     }
@@ -51,6 +54,7 @@ impl Response {
                 let growth = 2.0 * (k * z * z).exp();
                 (growth * z, growth * (1.0 + 2.0 * k * z * z))
             }
+            Self::Dip => ((1.0 - k * z).powi(2), -2.0 * k * (1.0 - k * z)),
         }
     }
 
@@ -63,6 +67,7 @@ impl Response {
             Self::Power => format!("· 3 ((1 + {z} / 3)^{k} - 1) / {k}"),
             Self::Exp => format!("(exp({k} {z}) - 1) / {k}"),
             Self::ExpSquare => format!("(exp({k} {z}²) - 1) / {k}"),
+            Self::Dip => format!("(1 - (1 - {k} {z})³) / (3 · {k})"),
         }
     }
 }

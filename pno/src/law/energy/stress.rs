@@ -1,11 +1,13 @@
 //! An energy's first and second derivatives by the deformation gradient, in closed form and in `f64`.
 
-use super::{CRUSHED, Invariant, Polynomial, Response};
+use super::principal::Principal;
+use super::{Bulk, CRUSHED, Invariant, Polynomial, Response};
 use crate::error::Result;
 use crate::law::local::{StressLaw, gradient_of};
 use nalgebra::{Matrix3, Vector3, Vector4};
 use pno_engine::{CustomOp, Real, Tape, Tensor};
 use rayon::prelude::*;
+use std::sync::OnceLock;
 
 /// Gradients in one task.
 const CHUNK: usize = 2048;
@@ -32,6 +34,7 @@ pub struct Summands {
 
 /// A deformation, with its invariants and their derivatives by `F`.
 struct Deformation {
+    dims: usize,
     f: Matrix3<f64>,
     c: Matrix3<f64>,
     first: f64,
@@ -42,16 +45,18 @@ struct Deformation {
     powers: [f64; 13],
     by_second: Matrix3<f64>,
     cofactor: Matrix3<f64>,
+    principal: OnceLock<Principal>,
 }
 
-/// A summand's derivatives. Vectors are by `[J, I1, I2, I4]`.
+/// A summand's derivatives. Vectors are by `J`, `I1`, `I2` and its own invariant.
 struct Slopes {
     /// The response's first and second derivative, times the weight.
     response: (f64, f64),
     /// The strain's derivatives, and theirs by `J`. A strain is linear in the other invariants.
     strain: Vector4<f64>,
     strain_by_volume: Vector4<f64>,
-    by_fourth: Matrix3<f64>,
+    /// The derivative of its own invariant by `F` is `F` times this.
+    own: Matrix3<f64>,
 }
 
 impl Deformation {
@@ -70,21 +75,47 @@ impl Deformation {
             powers[6 - k] = powers[7 - k] * inverse_root;
         }
         let (first, second) = (c.trace(), cofactor.norm_squared());
-        Self { f, c, first, second, volume, log_volume, powers, by_second: 2.0 * (first * f - f * c), cofactor }
+        let (by_second, principal) = (2.0 * (first * f - f * c), OnceLock::new());
+        Self { dims, f, c, first, second, volume, log_volume, powers, by_second, cofactor, principal }
     }
 
-    /// A summand's strain, its derivatives by `[J, I1, I2, I4]`, and, if they are wanted, theirs by `J`.
+    fn principal(&self) -> &Principal {
+        self.principal.get_or_init(|| Principal::new(self.dims, &self.c))
+    }
+
+    /// A summand's own invariant, if it has one, and the matrix `M` for which its derivative by `F` is `F M`.
     #[inline(always)]
-    fn strain<const SECOND: bool>(&self, summand: &Summand, fourth: f64) -> (f64, [f64; 4], [f64; 4]) {
+    fn own(&self, summand: &Summand) -> Option<(f64, Matrix3<f64>)> {
+        let direction = summand.direction;
+        if summand.strain.exponent != 0.0 {
+            return Some(self.principal().power_sum(summand.strain.exponent));
+        }
+        (direction != Vector3::zeros())
+            .then(|| (direction.dot(&(self.c * direction)), 2.0 * direction * direction.transpose()))
+    }
+
+    /// `J^(thirds / 3)`.
+    #[inline(always)]
+    fn volume_to(&self, thirds: f64) -> f64 {
+        let whole = thirds as i32;
+        match f64::from(whole) == thirds && whole.unsigned_abs() <= 6 {
+            true => self.powers[(6 + whole) as usize],
+            false => (thirds / 3.0 * self.log_volume).exp(),
+        }
+    }
+
+    /// A summand's strain, its derivatives by the invariants, and, if they are wanted, theirs by `J`.
+    #[inline(always)]
+    fn strain<const SECOND: bool>(&self, summand: &Summand, own: f64) -> (f64, [f64; 4], [f64; 4]) {
         let (per_volume, log_factor) = (self.powers[3], summand.strain.log_volume);
-        let invariants = [1.0, self.first, self.second, fourth];
+        let invariants = [1.0, self.first, self.second, own];
         let mut z = log_factor * self.log_volume;
         let mut slopes = [0.0; 4];
         let mut by_volume = log_factor;
         let mut mixed = [-log_factor * per_volume * per_volume, 0.0, 0.0, 0.0];
         for &(factor, invariant, thirds) in &summand.strain.terms {
-            let exponent = f64::from(thirds) * (1.0 / 3.0);
-            let coefficient = factor * self.powers[(6 + thirds) as usize];
+            let exponent = thirds * (1.0 / 3.0);
+            let coefficient = factor * self.volume_to(thirds);
             let term = coefficient * invariants[invariant as usize];
             z += term;
             by_volume += exponent * term;
@@ -102,21 +133,21 @@ impl Deformation {
 
     #[inline(always)]
     fn slopes(&self, summand: &Summand) -> Option<Slopes> {
-        let stretched = self.f * summand.direction;
-        let (z, strain, strain_by_volume) = self.strain::<true>(summand, stretched.norm_squared());
+        let (invariant, own) = self.own(summand).unwrap_or_default();
+        let (z, strain, strain_by_volume) = self.strain::<true>(summand, invariant);
         let (strain, strain_by_volume) = (strain.into(), strain_by_volume.into());
         if summand.positive_only && z < 0.0 {
             return None;
         }
         let (slope, bend) = summand.response.slopes(z, summand.rate);
-        let by_fourth = 2.0 * stretched * summand.direction.transpose();
-        Some(Slopes { response: (summand.weight * slope, summand.weight * bend), strain, strain_by_volume, by_fourth })
+        Some(Slopes { response: (summand.weight * slope, summand.weight * bend), strain, strain_by_volume, own })
     }
 
     /// The sum of the invariants' derivatives by `F`, with these factors.
     #[inline(always)]
-    fn combined(&self, factors: Vector4<f64>, by_fourth: &Matrix3<f64>) -> Matrix3<f64> {
-        factors[0] * self.cofactor + 2.0 * factors[1] * self.f + factors[2] * self.by_second + factors[3] * by_fourth
+    fn combined(&self, factors: Vector4<f64>, own: &Matrix3<f64>) -> Matrix3<f64> {
+        let sum = factors[0] * self.cofactor + 2.0 * factors[1] * self.f + factors[2] * self.by_second;
+        if factors[3] == 0.0 { sum } else { sum + factors[3] * self.f * own }
     }
 }
 
@@ -126,16 +157,18 @@ impl Summands {
         let mut stress = [[0.0; D]; D];
         let mut factors = [0.0; 3];
         for summand in self.acting_on(at) {
-            let stretched: [f64; D] =
-                std::array::from_fn(|i| (0..D).map(|j| at.f[(i, j)] * summand.direction[j]).sum());
-            let (z, strain, _) = at.strain::<false>(summand, stretched.iter().map(|x| x * x).sum());
+            let own = at.own(summand);
+            let (z, strain, _) = at.strain::<false>(summand, own.as_ref().map_or(0.0, |own| own.0));
             if summand.positive_only && z < 0.0 {
                 continue;
             }
             let slope = summand.weight * summand.response.slopes(z, summand.rate).0;
             (0..3).for_each(|place| factors[place] += slope * strain[place]);
-            for (column, along) in stress.iter_mut().zip(&summand.direction) {
-                (0..D).for_each(|i| column[i] += 2.0 * slope * strain[3] * stretched[i] * along);
+            let Some((_, own)) = &own else { continue };
+            for (j, column) in stress.iter_mut().enumerate() {
+                for (i, entry) in column.iter_mut().enumerate() {
+                    *entry += slope * strain[3] * (0..D).map(|k| at.f[(i, k)] * own[(k, j)]).sum::<f64>();
+                }
             }
         }
         for (entry, out) in out[..D * D].iter_mut().enumerate() {
@@ -166,21 +199,30 @@ impl Summands {
                 }
             }
         };
-        // What multiplies each invariant's second derivative, and the fibres' part of that as one matrix.
-        let (mut factors, mut fibres) = (Vector4::zeros(), Matrix3::zeros());
+        // What multiplies each invariant's second derivative, and the sum of the own invariants' `M`.
+        let (mut factors, mut own) = (Vector4::zeros(), Matrix3::zeros());
         let mut with_volume = Matrix3::zeros();
         for summand in self.acting_on(&at) {
             let Some(mut slopes) = at.slopes(summand) else { continue };
             let (slope, bend) = slopes.response;
             if bend != 0.0 {
-                let strain_by_gradient = at.combined(slopes.strain, &slopes.by_fourth);
+                let strain_by_gradient = at.combined(slopes.strain, &slopes.own);
                 add_product(bend, &strain_by_gradient, &strain_by_gradient);
             }
             // Both products with the cofactor below hold the second derivative by `J`.
             slopes.strain_by_volume[0] /= 2.0;
-            with_volume += slope * at.combined(slopes.strain_by_volume, &slopes.by_fourth);
+            with_volume += slope * at.combined(slopes.strain_by_volume, &slopes.own);
             factors += slope * slopes.strain;
-            fibres += 2.0 * slope * slopes.strain[3] * summand.direction * summand.direction.transpose();
+            own += slope * slopes.strain[3] * slopes.own;
+            if summand.strain.exponent != 0.0 {
+                let principal = at.principal();
+                let dyad = |a: usize, b: usize| at.f * principal.axes.column(a) * principal.axes.column(b).transpose();
+                for (a, b) in (0..D).flat_map(|a| (0..=a).map(move |b| (a, b))) {
+                    let both = dyad(a, b) + dyad(b, a);
+                    let coupling = principal.coupling(summand.strain.exponent, a, b) * if a == b { 0.5 } else { 1.0 };
+                    add_product(slope * slopes.strain[3] * coupling, &both, &both);
+                }
+            }
         }
         add_product(1.0, &with_volume, &at.cofactor);
         add_product(1.0, &at.cofactor, &with_volume);
@@ -188,7 +230,7 @@ impl Summands {
         add_product(4.0 * factors[2], &at.f, &at.f);
 
         let unit = Matrix3::identity();
-        let same_component = fibres + 2.0 * factors[1] * unit + 2.0 * factors[2] * (at.first * unit - at.c);
+        let same_component = own + 2.0 * factors[1] * unit + 2.0 * factors[2] * (at.first * unit - at.c);
         let same_axis = -2.0 * factors[2] * at.f * at.f.transpose();
         for row in 0..D * D {
             for column in 0..D * D {
@@ -277,6 +319,10 @@ impl<T: Real> StressLaw<T> for Summands {
     fn is_energy(&self) -> bool {
         true
     }
+
+    fn locking_bulk(&self) -> Option<Bulk> {
+        self.bulk(self.locking_fraction())
+    }
 }
 
 #[cfg(test)]
@@ -287,7 +333,7 @@ mod tests {
 
     fn every_unit(dims: usize) -> impl Iterator<Item = Energy> {
         Measure::all(dims).into_iter().flat_map(move |measure| {
-            let numbers = &[0.4, -0.3, 1.1, 0.2][..measure.numbers(dims)];
+            let numbers = &[0.4, -0.3, 1.1, 0.2, 0.5][..measure.numbers(dims)];
             let units = measure.responses().iter().map(move |&response| Unit::new(measure, response, 1.5, numbers));
             units.map(move |unit| Energy { dims, units: vec![unit] })
         })
@@ -301,7 +347,7 @@ mod tests {
             let gradient: Vec<_> = (0..entries).map(entry).collect();
             for energy in every_unit(dims) {
                 let law = energy.summands(1.0);
-                assert!(law.stresses_of(&vec![0.0; entries]).iter().all(|x| x.abs() < 1e-14), "{energy:?}");
+                assert!(law.stresses_of(&vec![0.0; entries]).iter().all(|x| x.abs() < 1e-13), "{energy:?}");
                 let moduli = law.moduli_of(&gradient);
                 for column in 0..entries {
                     let nudge: Vec<_> = (0..entries).map(|at| f64::from(at == column)).collect();

@@ -14,13 +14,13 @@ C     by J; its response, with the first and second derivative.
       INTEGER N, M, K
 C     A summand has a weight, a response with its rate, a factor on
 C     ln J, a fibre, and the terms FACTOR * INV(WHICH) * J**(THIRDS/3),
-C     where WHICH = 1 stands for no invariant.
+C     where WHICH = 1 stands for no invariant. If ALPHA is not zero, the
+C     sum of the stretches to that power takes the place of I4.
       INTEGER NSUM, NTERM
       PARAMETER (NSUM = @SUMMANDS@, NTERM = @TERMS@)
       DOUBLE PRECISION WEIGHT(NSUM), RATE(NSUM), LOGJ(NSUM),
-     1 FIBRE(3, NSUM), FACTOR(NTERM)
-      INTEGER KIND(NSUM), TENSE(NSUM), OWNER(NTERM), WHICH(NTERM),
-     1 THIRDS(NTERM)
+     1 FIBRE(3, NSUM), FACTOR(NTERM), THIRDS(NTERM), ALPHA(NSUM)
+      INTEGER KIND(NSUM), TENSE(NSUM), OWNER(NTERM), WHICH(NTERM)
 @DATA@
 C
       C = MATMUL(TRANSPOSE(F), F)
@@ -46,6 +46,11 @@ C
         INV(4) = SUM(C * ALONG)
         G(:, :, 4) = 2D0 * MATMUL(F, ALONG)
         DG(:, :, 4) = 2D0 * MATMUL(DF, ALONG)
+        IF (ALPHA(N) .NE. 0D0) THEN
+          CALL PNOPOW(C, DC, ALPHA(N), INV(4), ALONG, OTHER)
+          G(:, :, 4) = MATMUL(F, ALONG)
+          DG(:, :, 4) = MATMUL(DF, ALONG) + MATMUL(F, OTHER)
+        END IF
         DO K = 1, 4
           DINV(K) = SUM(G(:, :, K) * DF)
         END DO
@@ -105,5 +110,56 @@ C     A response to the strain Z, with its first two derivatives.
         B = EXP(RATE * Z**2)
         R = (/ (B - 1D0) / RATE, 2D0 * Z * B,
      1         2D0 * B * (1D0 + 2D0 * RATE * Z**2) /)
+      CASE (7)
+        B = 1D0 - RATE * Z
+        R = (/ Z * (1D0 + B + B**2) / 3D0, B**2, -2D0 * RATE * B /)
       END SELECT
+      END
+C
+C     The sum of the stretches to the power ALPHA. Its derivative by F
+C     is F M, and DM is the change of M along DC.
+      SUBROUTINE PNOPOW(C, DC, ALPHA, TOTAL, M, DM)
+      IMPLICIT NONE
+      DOUBLE PRECISION C(3, 3), DC(3, 3), ALPHA, TOTAL, M(3, 3)
+      DOUBLE PRECISION DM(3, 3), D(3, 3), V(3, 3), TURN(3, 3)
+      DOUBLE PRECISION ANGLE, P, MEAN
+      INTEGER SWEEP, I, K
+C     Jacobi rotations make D diagonal, with the principal axes in V.
+      D = C
+      V = RESHAPE((/ 1, 0, 0, 0, 1, 0, 0, 0, 1 /), (/ 3, 3 /))
+      DO SWEEP = 1, 24
+        I = MOD(SWEEP, 3) + 1
+        K = MOD(I, 3) + 1
+        IF (ABS(D(I, K)) .LT. 1D-18 * (D(I, I) + D(K, K))) CYCLE
+        ANGLE = ATAN(1D0)
+        IF (D(I, I) .NE. D(K, K))
+     1    ANGLE = ATAN(2D0 * D(I, K) / (D(I, I) - D(K, K))) / 2D0
+        TURN = 0D0
+        TURN(6 - I - K, 6 - I - K) = 1D0
+        TURN(I, I) = COS(ANGLE)
+        TURN(K, K) = COS(ANGLE)
+        TURN(K, I) = SIN(ANGLE)
+        TURN(I, K) = -SIN(ANGLE)
+        D = MATMUL(TRANSPOSE(TURN), MATMUL(D, TURN))
+        V = MATMUL(V, TURN)
+      END DO
+      P = ALPHA / 2D0 - 1D0
+      TOTAL = 0D0
+      M = 0D0
+      DM = MATMUL(TRANSPOSE(V), MATMUL(DC, V))
+      DO I = 1, 3
+        TOTAL = TOTAL + D(I, I)**(P + 1D0)
+        M(I, I) = ALPHA * D(I, I)**P
+        DO K = 1, 3
+          MEAN = (D(I, I) + D(K, K)) / 2D0
+          IF (ABS(D(I, I) - D(K, K)) .LT. 1D-6 * MEAN) THEN
+            DM(I, K) = DM(I, K) * ALPHA * P * MEAN**(P - 1D0)
+          ELSE
+            DM(I, K) = DM(I, K) * ALPHA * (D(I, I)**P - D(K, K)**P)
+     1               / (D(I, I) - D(K, K))
+          END IF
+        END DO
+      END DO
+      M = MATMUL(V, MATMUL(M, TRANSPOSE(V)))
+      DM = MATMUL(V, MATMUL(DM, TRANSPOSE(V)))
       END

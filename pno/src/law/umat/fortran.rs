@@ -16,7 +16,17 @@ pub fn real(value: f64) -> String {
 
 /// Comment lines of plain characters, within the columns of fixed form.
 pub fn comment(text: &str) -> String {
-    let spellings = [("Ī", "Ibar"), ("²", "^2"), ("³", "^3"), ("°", " deg"), ("·", "*")];
+    let spellings = [
+        ("Ī", "Ibar"),
+        ("²", "^2"),
+        ("³", "^3"),
+        ("°", " deg"),
+        ("·", "*"),
+        ("Σ", "sum"),
+        ("λ", "l"),
+        ("α", "a"),
+        ("∛J", "J^(1/3)"),
+    ];
     let plain = spellings.iter().fold(text.to_string(), |text, (from, to)| text.replace(from, to));
     let mut lines = vec![String::from("C    ")];
     for word in plain.split(' ') {

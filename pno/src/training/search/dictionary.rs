@@ -9,7 +9,17 @@ fn rates(response: Response) -> &'static [f64] {
         Response::Power => &[-0.5, 0.4],
         Response::Exp => &[-2.5, -0.7, 1.0],
         Response::ExpSquare => &[-2.0, 0.0, 2.0],
+        Response::Dip => &[-1.5, 0.0, 1.5],
         _ => &[],
+    }
+}
+
+/// The same for a measure's own number. These stand for exponents from -7 to 18.
+fn first_numbers(measure: Measure, dims: usize) -> Vec<Vec<f64>> {
+    match measure {
+        Measure::VolumePower => vec![vec![-1.0], vec![0.5], vec![1.6]],
+        _ if measure.has_exponent() => [-2.0, -0.9, 0.4, 1.4, 2.2, 2.9].map(|number| vec![number]).into(),
+        _ => vec![vec![0.0; measure.numbers(dims)]],
     }
 }
 
@@ -33,7 +43,7 @@ impl EnergyFamily {
                 true
             }
             (Area | SheetArea, Response::Linear) => self == Self::MooneyRivlin,
-            (Fibre(_), _) => self == Self::Hgo,
+            (Fibre(fibre), _) => self == Self::Hgo && !fibre.dispersed,
             _ => false,
         }
     }
@@ -58,11 +68,11 @@ fn fibre_variants(units: &mut Vec<Unit>, law: &Energy) {
     if found.len() > 1 {
         found.push(found[..2].concat());
     }
-    for numbers in &found {
-        let is_fibre =
-            |measure: &Measure| matches!(measure, Measure::Fibre(_)) && measure.numbers(law.dims) == numbers.len();
-        for measure in Measure::all(law.dims).into_iter().filter(is_fibre) {
-            with_responses(units, measure, numbers);
+    for angles in &found {
+        for measure in Measure::all(law.dims).into_iter().filter(|measure| measure.angles(law.dims) == angles.len()) {
+            let mut numbers = angles.clone();
+            numbers.resize(measure.numbers(law.dims), 0.0);
+            with_responses(units, measure, &numbers);
         }
     }
 }
@@ -71,13 +81,14 @@ fn fibre_variants(units: &mut Vec<Unit>, law: &Energy) {
 pub fn around(law: &Energy, settings: &Settings) -> Vec<Unit> {
     let mut units = Vec::new();
     for measure in Measure::all(law.dims).into_iter().filter(|measure| !matches!(measure, Measure::Fibre(_))) {
-        with_responses(&mut units, measure, &vec![0.0; measure.numbers(law.dims)]);
+        first_numbers(measure, law.dims).iter().for_each(|numbers| with_responses(&mut units, measure, numbers));
     }
     if !settings.isotropic {
         for (angles, tension_only) in
             scouting_angles(law.dims).iter().flat_map(|angles| [(angles, false), (angles, true)])
         {
-            let measure = Measure::Fibre(Fibre { isochoric: !tension_only, tension_only, paired: false });
+            let measure =
+                Measure::Fibre(Fibre { isochoric: !tension_only, tension_only, paired: false, dispersed: false });
             units.push(Unit::new(measure, Response::Square, 1.0, angles));
         }
         fibre_variants(&mut units, law);

@@ -5,36 +5,34 @@
 //! kept if real solves confirm it. A number earns its place only by the Bayesian information criterion.
 
 mod dictionary;
-mod frames;
 mod frozen;
-mod noise;
 mod refine;
 mod rescale;
+mod step;
 mod subsets;
 
-use super::setup::Setup;
+use super::setup::{Part, Setup};
 use super::{Epoch, Settings};
+use crate::equilibrium::Samples;
 use crate::error::{Error, Result};
+use crate::experiment::{Experiment, Field, Fit, ForceGap, Verdict, spread};
 use crate::law::Model;
 use crate::law::energy::{Energy, Measure, Response, Unit};
 use crate::law::parameters::Parameter;
-use frames::{Fit, Frames};
-use frozen::Frozen;
-use refine::Refined;
+use frozen::Units;
+use step::{Candidate, Step};
 
 /// The frames that the units are chosen on, if they are solved and if they are not. The numbers are then fitted to all.
 const SEARCHED: [usize; 2] = [10, 12];
-/// How often each of the best proposals may be fitted again before it is judged.
-const CORRECTIONS: [usize; 3] = [3, 1, 0];
-/// A pass that keeps the units, and gains less than this share of one number's penalty, has settled.
-const SETTLED: f64 = 0.5;
-/// A first law with a larger error than this is too far from the truth to improve step by step.
-const FAR: f64 = 0.05;
+/// The most validation frames that are solved in each pass.
+const VALIDATED: usize = 6;
 /// An energy is the default on a grid only if a trial's validation error is below this.
 const SUITED: f64 = 0.05;
 
 #[derive(Clone, Copy, PartialEq, serde::Deserialize, serde::Serialize)]
 enum Stage {
+    /// The law is still far from the data.
+    Jumping,
     Searching,
     FittingAll,
     Settled,
@@ -50,17 +48,20 @@ pub(super) struct State {
     chosen: Vec<usize>,
     solved: Vec<usize>,
     abandoned: Vec<Vec<String>>,
+    /// The parameters that the frames share. Format 2 has none, and its solutions are solved for again.
+    #[serde(default)]
+    shared: Option<Vec<f64>>,
 }
 
 pub(super) struct Search {
     settings: Settings,
-    train: Frames,
+    units: Units,
+    train: Box<dyn Experiment>,
     /// Absent if the validation frames are training frames.
-    valid: Option<Frames>,
+    valid: Option<Box<dyn Experiment>>,
     stage: Stage,
     law: Energy,
     band: Vec<Energy>,
-    /// The sets of units that earlier laws had. The weights of the misfit follow the law, so a search could go in circles.
     abandoned: Vec<Vec<String>>,
     /// The current law's solutions, from which the next law's solves start.
     fit: Option<Fit>,
@@ -77,33 +78,37 @@ pub(super) fn first_law(dims: usize) -> Energy {
 /// Where a linear law does nearly as well, what is left is more likely nonlocal, and that is the networks' strength.
 pub(super) fn trial(setup: &Setup) -> Result<Option<f64>> {
     let mut search = Search::new(setup)?;
-    if search.train.solve.is_some() {
+    if search.is_solved() {
         return Ok(None);
     }
-    let few = search.train.spread(6);
+    let few = spread(search.train.samples(), 6);
     for _ in 0..2 {
-        search.improve(&few, true)?;
+        search.improve(&few, true, true)?;
     }
-    let valid = search.valid.as_ref().unwrap_or(&search.train);
-    let checked = valid.spread(12);
-    let error = valid.fit(&search.law, &checked, None)?.error();
-    Ok((error < SUITED && valid.linearised_error(&search.law, &checked) > 2.0 * error).then_some(error))
+    let valid = ForceGap::new(Samples::new(&setup.first, &setup.valid.split, setup.valid.body.clone())?, &setup.ranks);
+    let checked = spread(valid.samples(), 12);
+    let error = valid.fit(&search.units.law(&search.law), &checked, None)?.error();
+    let linear_error = valid.small_strain_error(&search.law.summands(search.units.stress), &checked);
+    Ok((error < SUITED && linear_error > 2.0 * error).then_some(error))
 }
 
-fn structure(law: &Energy) -> Vec<String> {
-    let mut names: Vec<_> = law.units.iter().map(|unit| format!("{} {}", unit.measure.name(), unit.response)).collect();
-    names.sort();
-    names
+fn experiment(Setup { first, settings, ranks, .. }: &Setup, part: &Part) -> Result<Box<dyn Experiment>> {
+    let samples = Samples::new(first, &part.split, part.body.clone())?;
+    Ok(match settings.solve {
+        Some(options) => Box::new(Field::new(&part.split, samples, options, ranks)?),
+        None => Box::new(ForceGap::new(samples, ranks)),
+    })
 }
 
 impl Search {
     pub fn new(setup: &Setup) -> Result<Self> {
-        let frames = |part| Frames::new(setup, part);
+        let dims = setup.train.body.dims;
         Ok(Self {
             settings: setup.settings.clone(),
-            train: frames(&setup.train)?,
-            valid: (!setup.validates_on_training_data()).then(|| frames(&setup.valid)).transpose()?,
-            stage: Stage::Searching,
+            units: Units { dims, stress: setup.first.stress_unit(dims), is_shared: setup.ranks.count() > 1 },
+            train: experiment(setup, &setup.train)?,
+            valid: (!setup.validates_on_training_data()).then(|| experiment(setup, &setup.valid)).transpose()?,
+            stage: Stage::Jumping,
             law: setup.first.energy().expect("the form is an energy"),
             band: Vec::new(),
             abandoned: Vec::new(),
@@ -115,17 +120,37 @@ impl Search {
         self.stage == Stage::Settled
     }
 
+    fn is_solved(&self) -> bool {
+        self.settings.solve.is_some()
+    }
+
+    /// The field that is fitted and its current fit, if there are such.
+    fn field(&self) -> Option<(&Field, &Fit)> {
+        self.train.as_field().zip(self.fit.as_ref())
+    }
+
     pub fn model(&self, first: &Model) -> Model {
         Model {
             parameters: self.law.parameters(),
             band: self.band.iter().map(Energy::parameters).collect(),
+            outline: self.field().and_then(|(field, fit)| field.outline(fit)),
+            stretch_range: self.field().and_then(|(field, fit)| field.stretch_range(fit)).or(first.stretch_range),
             ..first.clone()
         }
     }
 
-    /// The state, and the unknowns of its solved frames end to end.
+    /// How well a model explains the training specimen.
+    pub fn verdict(&self, setup: &Setup, model: &Model) -> Result<Option<Verdict>> {
+        let Some((field, law)) = self.train.as_field().zip(model.energy()) else { return Ok(None) };
+        let own = self.fit.as_ref().filter(|fit| law == self.law && !fit.frames.is_empty());
+        let (law, searched) = (self.units.law(&law), spread(field.samples(), SEARCHED[0]));
+        let fit = own.cloned().map_or_else(|| field.predict(&law, &searched, model.outline.as_ref()), Ok)?;
+        field.verdict(&setup.train.split, &law, &fit).map(Some)
+    }
+
+    /// The state, and each solved frame's field and motion, end to end.
     pub fn state(&self) -> (State, Vec<f64>) {
-        let fit = self.fit.as_ref().filter(|_| self.train.solve.is_some());
+        let fit = self.field().map(|field| field.1);
         let frames = || fit.iter().flat_map(|fit| &fit.frames);
         let state = State {
             stage: self.stage,
@@ -134,29 +159,29 @@ impl Search {
             chosen: fit.map_or(Vec::new(), |fit| fit.chosen.clone()),
             abandoned: self.abandoned.clone(),
             solved: frames().map(|frame| frame.index).collect(),
+            shared: fit.map(|fit| fit.shared.clone()),
         };
-        (state, frames().flat_map(|frame| self.train.samples.body.unknowns_of(&frame.field)).collect())
+        (state, frames().flat_map(|frame| frame.field.iter().chain(&frame.motion)).copied().collect())
     }
 
     /// Nothing if the state is not valid.
     pub fn restore(&mut self, state: State, solutions: &[f64]) -> Option<()> {
-        let (dims, unknowns) = (self.law.dims, self.train.samples.body.unknown.len());
-        let known = state.solved.iter().all(|&index| index < self.train.samples.items.len());
-        (known && solutions.len() == state.solved.len() * unknowns).then_some(())?;
+        let dims = self.law.dims;
         self.law = Energy::from_parameters(&state.law, dims)?;
         self.band = state.band.iter().map(|member| Energy::from_parameters(member, dims)).collect::<Option<_>>()?;
-        self.abandoned = state.abandoned;
-        let forces = self.train.forces(&self.law);
-        let frame = |(&index, x)| self.train.frame_at(&*forces, index, x).ok();
-        let frames = state.solved.iter().zip(solutions.chunks(unknowns)).map(frame).collect::<Option<_>>()?;
-        (self.stage, self.fit) = (state.stage, Some(Fit { chosen: state.chosen, frames }));
+        (self.stage, self.abandoned, self.fit) = (state.stage, state.abandoned, None);
+        if let Some((field, shared)) = self.train.as_field().zip(state.shared) {
+            let fit = Fit { chosen: state.chosen, frames: Vec::new(), shared };
+            self.fit = Some(field.restore(&self.units.law(&self.law), fit, &state.solved, solutions)?);
+        }
         Some(())
     }
 
-    fn current_fit(&mut self, chosen: &[usize]) -> Result<Fit> {
+    /// Takes the current law's fit, which is made first if it is not of these frames.
+    fn current(&mut self, chosen: &[usize]) -> Result<Candidate> {
         let fit = match self.fit.take() {
             Some(fit) if fit.chosen == chosen => fit,
-            near => self.train.fit(&self.law, chosen, near.as_ref())?,
+            near => self.train.fit(&self.units.law(&self.law), chosen, near.as_ref())?,
         };
         if fit.frames.is_empty() {
             let fix = "check the grips and the units of u, or raise `max_iterations`";
@@ -164,159 +189,73 @@ impl Search {
                 "no frame can be solved with the first law, or none has finite forces; {fix}"
             )));
         }
-        Ok(fit)
+        Ok(Candidate { law: self.law.clone(), fit })
     }
 
-    /// Jumps to the law that best balances the measured fields themselves, if that is an improvement.
-    ///
-    /// Noise biases that law, but it is found from any distance, where frozen solutions serve only near the truth.
-    fn jump(&mut self, chosen: &[usize]) -> Result<()> {
-        let fit = self.current_fit(chosen)?;
-        let measured = self.train.as_measured(&self.law, &fit)?;
-        let frozen = Frozen::new(&self.train, &self.law, &measured, true);
-        let laws = subsets::best(&frozen, &dictionary::around(&self.law, &self.settings), self.law.units.len())?;
-        for law in laws.into_iter().take(2) {
-            let trial = self.train.fit(&law, chosen, Some(&measured))?;
-            if trial.error() < fit.error() {
-                (self.law, self.fit) = (law, Some(trial));
-                return Ok(());
-            }
+    fn step(&self) -> Step<'_> {
+        Step { experiment: &*self.train, units: self.units, settings: &self.settings, abandoned: &self.abandoned }
+    }
+
+    /// Returns whether the law has jumped, which it does only while its misfit is far above the noise.
+    fn jump(&mut self, chosen: &[usize]) -> Result<bool> {
+        let current = self.current(chosen)?;
+        let field = self.train.as_field().filter(|field| field.is_far(&current.fit));
+        let better = field.map(|field| self.step().jump(field, &current)).transpose()?.flatten();
+        let has_jumped = better.is_some();
+        let Candidate { law, fit } = better.unwrap_or(current);
+        (self.law, self.fit) = (law, Some(fit));
+        Ok(has_jumped)
+    }
+
+    /// One step on these frames. Returns whether another might gain more.
+    fn improve(&mut self, chosen: &[usize], with_search: bool, is_last: bool) -> Result<bool> {
+        let current = self.current(chosen)?;
+        let outcome = self.step().improve(current, with_search, !is_last)?;
+        if outcome.best.law != self.law {
+            self.abandoned.push(self.law.structure());
         }
-        self.fit = Some(fit);
-        Ok(())
+        (self.law, self.fit) = (outcome.best.law, Some(outcome.best.fit));
+        self.band = outcome.band.unwrap_or(std::mem::take(&mut self.band));
+        Ok(outcome.goes_on)
     }
 
-    /// Solves with a proposal. Where frozen stiffnesses have promised too much, it is fitted again about its own solutions.
-    fn confirm(&self, frozen: &Frozen, near: &Fit, proposal: &Refined, corrections: usize) -> Result<(Energy, Fit)> {
-        let score = |fit: &Fit| frozen.noise.score(frozen.misfit_of(fit), proposal.law.numbers());
-        let mut law = proposal.law.clone();
-        let mut fit = self.train.fit(&law, &near.chosen, Some(near))?;
-        for _ in 0..corrections {
-            if score(&fit) < proposal.score + frozen.noise.penalty || fit.frames.is_empty() {
-                break;
-            }
-            let next = refine::all(&Frozen::new(&self.train, &law, &fit, false), vec![law.clone()])?.remove(0).law;
-            let next_fit = self.train.fit(&next, &near.chosen, Some(&fit))?;
-            if score(&next_fit) > score(&fit) + 2.0 * frozen.noise.penalty {
-                break;
-            }
-            (law, fit) = (next, next_fit);
-        }
-        Ok((law, fit))
-    }
-
-    /// Whether a law with these solutions beats the current one. The law with more numbers says what the noise is.
-    ///
-    /// What the poorer law lacks looks like a systematic error to it, and so would count against its own cure.
-    fn is_better(&self, frozen: &Frozen, fit: &Fit, law: &Energy, trial: &Fit) -> bool {
-        let wins = |judge: &Frozen| {
-            let score = |law: &Energy, fit: &Fit| judge.noise.score(judge.misfit_of(fit), law.numbers());
-            score(law, trial) < score(&self.law, fit)
+    fn valid_error(&self, train_error: f64) -> Result<f64> {
+        let (law, outline) = (self.units.law(&self.law), self.field().and_then(|(field, fit)| field.outline(fit)));
+        let experiment = match &self.valid {
+            Some(valid) => valid,
+            None if self.is_solved() => return Ok(train_error),
+            None => &self.train,
         };
-        let fits_closer = frozen.misfit_of(trial) < frozen.misfit_of(fit);
-        match law.numbers() > self.law.numbers() {
-            true => fits_closer && wins(&Frozen::new(&self.train, law, trial, false)),
-            false => wins(frozen),
-        }
-    }
-
-    /// A richer proposal that loses to the current units, but would win if the misfit were all noise.
-    fn long_shot<'a>(&self, frozen: &Frozen, proposals: &'a [Refined]) -> Option<&'a Refined> {
-        let surcharge = frozen.noise.penalty - frozen.noise.observations.ln();
-        let plain = |proposal: &Refined| proposal.score - surcharge * proposal.law.numbers() as f64;
-        let own = proposals.iter().find(|proposal| structure(&proposal.law) == structure(&self.law))?;
-        let losers = proposals.iter().filter(|proposal| proposal.score > own.score && plain(proposal) < plain(own));
-        losers.min_by(|a, b| plain(a).total_cmp(&plain(b)))
-    }
-
-    /// One pass on these frames. Returns whether another might gain more.
-    fn improve(&mut self, chosen: &[usize], with_search: bool) -> Result<bool> {
-        let fit = self.current_fit(chosen)?;
-        let frozen = Frozen::new(&self.train, &self.law, &fit, false);
-        let mut starts = vec![self.law.clone()];
-        if with_search {
-            starts.extend(subsets::best(
-                &frozen,
-                &dictionary::around(&self.law, &self.settings),
-                self.law.units.len(),
-            )?);
-        }
-        starts.retain(|law| {
-            law.numbers() < self.law.numbers()
-                || structure(law) == structure(&self.law)
-                || !self.abandoned.contains(&structure(law))
-        });
-        let mut proposals = refine::all(&frozen, starts)?;
-        proposals.sort_by(|a, b| a.score.total_cmp(&b.score));
-        let penalty = frozen.noise.penalty;
-        let before = frozen.noise.score(frozen.misfit_of(&fit), self.law.numbers());
-
-        let mut trials: Vec<_> = proposals.iter().filter(|proposal| proposal.score < before).zip(CORRECTIONS).collect();
-        if let Some(richer) = self.long_shot(&frozen, &proposals) {
-            let place = trials.iter().position(|(proposal, _)| structure(&proposal.law) == structure(&self.law));
-            trials.insert(place.unwrap_or(trials.len()), (richer, 1));
-        }
-
-        for (proposal, corrections) in trials {
-            let (law, trial) = self.confirm(&frozen, &fit, proposal, corrections)?;
-            let misfit = frozen.misfit_of(&trial);
-            let is_better = self.is_better(&frozen, &fit, &law, &trial);
-            if is_better {
-                let gain = before - frozen.noise.score(misfit, law.numbers());
-                let goes_on = structure(&law) != structure(&self.law) || gain > SETTLED * penalty;
-                self.abandoned.push(structure(&self.law));
-                self.band = refine::band(
-                    &Refined { law: law.clone(), ..proposal.clone() },
-                    &proposals,
-                    penalty,
-                    self.settings.seed,
-                );
-                (self.law, self.fit) = (law, Some(trial));
-                return Ok(goes_on);
-            }
-        }
-        if let Some(own) = proposals.iter().find(|proposal| structure(&proposal.law) == structure(&self.law)) {
-            self.band = refine::band(
-                &Refined { law: self.law.clone(), ..own.clone() },
-                &proposals,
-                penalty,
-                self.settings.seed,
-            );
-        }
-        self.fit = Some(fit);
-        Ok(false)
+        let chosen = spread(experiment.samples(), if self.is_solved() { VALIDATED } else { usize::MAX });
+        Ok(experiment.predict(&law, &chosen, outline.as_ref())?.error())
     }
 
     /// The next epoch. The first only scores the law that training starts with.
     pub fn pass(&mut self, history: &[Epoch], is_last: bool) -> Result<Epoch> {
-        let epoch = history.len();
-        let searched = self.train.spread(SEARCHED[usize::from(self.train.solve.is_none())]);
-        let (all, mut chosen) = (self.train.affordable(), &searched);
-        if epoch == 1 && self.train.solve.is_some() && history[0].valid_error.is_none_or(|error| error > FAR) {
-            self.jump(&searched)?;
+        let (epoch, samples) = (history.len(), self.train.samples());
+        let searched = spread(samples, SEARCHED[usize::from(!self.is_solved())]);
+        let (all, mut chosen) = (spread(samples, self.train.most_frames()), &searched);
+        if epoch > 0 && self.stage == Stage::Jumping && (!self.jump(&searched)? || is_last) {
+            self.stage = Stage::Searching;
         }
-        if epoch > 0 && self.stage == Stage::Searching && (!self.improve(&searched, true)? || is_last) {
+        if epoch > 0 && self.stage == Stage::Searching && (!self.improve(&searched, true, is_last)? || is_last) {
             self.stage = if all.len() > searched.len() { Stage::FittingAll } else { Stage::Settled };
         }
         if self.stage == Stage::FittingAll {
             chosen = &all;
-            if !self.improve(&all, false)? || self.train.solve.is_none() {
+            if !self.improve(&all, false, true)? || !self.is_solved() {
                 self.stage = Stage::Settled;
             }
         }
-        if self.stage == Stage::Settled && self.train.solve.is_none() {
-            let factor = rescale::best_factor(&self.train, &self.law)?;
-            self.band = self.band.iter().map(|member| rescale::times(member, factor)).collect();
-            (self.law, self.fit) = (rescale::times(&self.law, factor), None);
+        if self.stage == Stage::Settled && !self.is_solved() {
+            let factor = rescale::best_factor(&*self.train, |factor| self.units.law(&self.law.scaled(factor)))?;
+            self.band = self.band.iter().map(|member| member.scaled(factor)).collect();
+            (self.law, self.fit) = (self.law.scaled(factor), None);
         }
-        let fit = self.current_fit(chosen)?;
+        let fit = self.current(chosen)?.fit;
         let (train_error, skipped) = (fit.error(), chosen.len() - fit.frames.len());
         self.fit = Some(fit);
-        let valid_error = match &self.valid {
-            Some(valid) => valid.fit(&self.law, &valid.spread(usize::MAX), None)?.error(),
-            None if self.train.solve.is_none() => self.train.fit(&self.law, &all, None)?.error(),
-            None => train_error,
-        };
+        let valid_error = self.valid_error(train_error)?;
         // The criterion has already judged the law, so validation only has to find it no worse than chance allows.
         let least = history.iter().filter_map(|epoch| epoch.valid_error).fold(f64::INFINITY, f64::min);
         let best = self.valid.is_none() || valid_error <= 1.1 * least;

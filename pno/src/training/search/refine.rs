@@ -14,6 +14,9 @@ const EACH_RIVAL: usize = 4;
 /// A rival whose score is worse by more than this many numbers' penalty is ruled out.
 const PLAUSIBLE: f64 = 1.5;
 
+/// In one step a weight may lose this fraction of itself, which keeps it positive.
+const LARGEST_FALL: f64 = 0.9;
+
 #[derive(Clone)]
 pub struct Refined {
     pub law: Energy,
@@ -40,9 +43,33 @@ pub struct Point {
 
 impl Frozen<'_> {
     fn point(&self, law: Energy) -> Result<Point> {
-        let derivatives = law.units.iter().flat_map(|unit| self.with_derivatives(unit));
-        let columns: Vec<_> = [self.summands(&law)].into_iter().chain(derivatives).collect();
-        Ok(Point { products: self.products(&columns)?, law })
+        Ok(Point { products: self.products(&law)?, law }.with_best_weights())
+    }
+}
+
+impl Point {
+    /// The misfit is linear in the weights, so their best values follow from the products at hand. That leaves the descent
+    /// only the shapes, and no curved valley between a shape and its weight.
+    fn with_best_weights(mut self) -> Self {
+        let (mut columns, mut next) = (Vec::new(), 1);
+        for unit in &self.law.units {
+            columns.push(next);
+            next += 1 + unit.shape.len();
+        }
+        let rows = self.products.select_rows(&columns);
+        let Some(factor) = rows.select_columns(&columns).cholesky() else { return self };
+        let changes = -factor.solve(&rows.column(0).into_owned());
+        let changes = &changes * (LARGEST_FALL / (-changes.min()).max(LARGEST_FALL));
+        if !changes.iter().all(|change| change.is_finite()) {
+            return self;
+        }
+        let mut map = DMatrix::identity(next, next);
+        for ((unit, &column), change) in self.law.units.iter_mut().zip(&columns).zip(&changes) {
+            unit.weight *= 1.0 + change;
+            map[(column, 0)] = *change;
+            (column..=column + unit.shape.len()).for_each(|own| map[(own, own)] = 1.0 + change);
+        }
+        Self { products: map.tr_mul(&self.products) * map, law: self.law }
     }
 }
 
@@ -69,14 +96,14 @@ pub fn all(frozen: &Frozen, starts: Vec<Energy>) -> Result<Vec<Refined>> {
         let effort = Effort {
             damping: Damping::Adaptive(1e-8),
             rounds: 8,
-            gain: 0.015 * frozen.noise.penalty / frozen.noise.observations,
+            gain: 0.015 * frozen.evidence().penalty / frozen.evidence().observations,
         };
         let best = descend(frozen, frozen.point(start)?, effort, |_| ())?;
-        let score = frozen.noise.score(frozen.error(&best), best.law.numbers());
-        let variance = (frozen.error(&best) / frozen.noise.observations).max(1e-6);
+        let score = frozen.evidence().score(frozen.error(&best), best.law.numbers());
+        let variance = (frozen.error(&best) / frozen.evidence().observations).max(1e-6);
         Ok(Refined { score, information: frozen.normal_equations(&best)?.matrix / variance, law: best.law })
     };
-    if frozen.is_shared() {
+    if frozen.units.is_shared {
         starts.into_iter().map(refine).collect()
     } else {
         starts.into_par_iter().map(refine).collect()
@@ -104,7 +131,7 @@ fn draws(around: &Refined, count: usize, rng: &mut impl rand::Rng) -> Vec<Energy
 pub fn band(best: &Refined, proposals: &[Refined], penalty: f64, seed: u64) -> Vec<Energy> {
     let (mut rng, mut band) = (rand_chacha::ChaCha8Rng::seed_from_u64(seed), Vec::new());
     let is_rival = |rival: &&Refined| {
-        rival.score < best.score + PLAUSIBLE * penalty && super::structure(&rival.law) != super::structure(&best.law)
+        rival.score < best.score + PLAUSIBLE * penalty && rival.law.structure() != best.law.structure()
     };
     for rival in proposals.iter().filter(is_rival).take(4) {
         band.extend(draws(rival, EACH_RIVAL, &mut rng));

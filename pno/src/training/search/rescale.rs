@@ -3,14 +3,16 @@
 //! A force gap weighs the shortest waves most, and there a grid is too soft. The fit makes up for that with a law that is
 //! slightly too stiff for the long waves, of which solutions consist.
 
-use super::frames::Frames;
-use crate::equilibrium::Balance;
+use crate::discretisation::points::Points;
+use crate::discretisation::{Forces, PointForces};
+use crate::equilibrium::{Balance, Samples};
 use crate::error::Result;
-use crate::law::energy::{Energy, Unit};
+use crate::experiment::{Experiment, Law, spread};
 use crate::linear::{dot, plus, scaled};
 use crate::solver::{self, SolveOptions, Start, Status};
 use pno_engine::Device;
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// The most frames that are solved, and the most unknowns in all of them together.
 const MOST_FRAMES: usize = 12;
@@ -20,14 +22,9 @@ const STEP: f64 = 0.01;
 /// The factor may raise the force gap this many times.
 const GAP_ALLOWED: f64 = 1.07;
 
-pub fn times(law: &Energy, factor: f64) -> Energy {
-    let units = law.units.iter().map(|unit| Unit { weight: factor * unit.weight, ..unit.clone() });
-    Energy { dims: law.dims, units: units.collect() }
-}
-
 /// The frames' relative misfits end to end. Nothing if a solve fails.
-fn solved_misfits(frames: &Frames, law: &Energy, chosen: &[usize]) -> Result<Option<Vec<f64>>> {
-    let (samples, forces, device) = (&frames.samples, frames.forces(law), Device::cpu());
+fn solved_misfits(samples: &Samples, forces: PointForces<f64>, chosen: &[usize]) -> Result<Option<Vec<f64>>> {
+    let (forces, device): (Arc<dyn Forces<f64>>, _) = (Arc::new(forces), Device::cpu());
     let misfit = |&index: &usize| {
         let (balance, sample) = (Balance::new(&device, samples, index, &forces), &samples.items[index]);
         let (x, outcome) = solver::solve(&balance, &samples.start(index, Start::Data), &SolveOptions::default())?;
@@ -38,17 +35,20 @@ fn solved_misfits(frames: &Frames, law: &Energy, chosen: &[usize]) -> Result<Opt
     Ok(misfits.map(|misfits| misfits.concat()))
 }
 
-/// One, where no better factor can be found or afforded.
-pub fn best_factor(frames: &Frames, law: &Energy) -> Result<f64> {
-    let chosen = frames.spread(MOST_FRAMES.min(MOST_UNKNOWNS / frames.samples.body.unknown.len().max(1)));
-    let Some(misfit) = solved_misfits(frames, law, &chosen)? else { return Ok(1.0) };
-    let Some(ahead) = solved_misfits(frames, &times(law, 1.0 + STEP), &chosen)? else { return Ok(1.0) };
+/// `times` gives the law with a factor on it. One, where no better factor can be found or afforded.
+pub fn best_factor(experiment: &dyn Experiment, times: impl Fn(f64) -> Law) -> Result<f64> {
+    let samples = experiment.samples();
+    let chosen = spread(samples, MOST_FRAMES.min(MOST_UNKNOWNS / samples.body.unknown.len().max(1)));
+    let points = Arc::new(Points::of(&samples.body));
+    let solved = |factor: f64| solved_misfits(samples, PointForces::new(&points, times(factor)), &chosen);
+    let Some(misfit) = solved(1.0)? else { return Ok(1.0) };
+    let Some(ahead) = solved(1.0 + STEP)? else { return Ok(1.0) };
     let change = plus(&ahead, -1.0, &misfit);
     let step = -STEP * dot(&misfit, &change) / dot(&change, &change);
     if !step.is_finite() {
         return Ok(1.0);
     }
-    let gap = |factor: f64| frames.fit(&times(law, factor), &chosen, None).map(|fit| fit.error());
+    let gap = |factor: f64| experiment.fit(&times(factor), &chosen, None).map(|fit| fit.error());
     let allowed = GAP_ALLOWED * gap(1.0)?;
     for factor in [1.0, 0.7, 0.4].map(|share| 1.0 + share * step.clamp(-0.1, 0.1)) {
         if gap(factor)? <= allowed {

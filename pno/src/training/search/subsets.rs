@@ -10,9 +10,13 @@ use std::ops::Range;
 
 const BEAM: usize = 40;
 const MOST_UNITS: usize = 6;
-const PROPOSALS: usize = 5;
-/// The furthest that a first-order step is trusted to move an angle in radians, and any other number of a shape.
-const TRUSTED: [f64; 2] = [0.3, 2.0];
+/// How many laws are proposed for their score, and how many more for being simpler.
+const BEST: usize = 4;
+const SIMPLER: usize = 2;
+/// The furthest that a first-order step is trusted to move an angle in radians, an exponent's number, and any other.
+const TRUSTED_ANGLE: f64 = 0.3;
+const TRUSTED_EXPONENT: f64 = 0.8;
+const TRUSTED_NUMBER: f64 = 2.0;
 
 struct Table<'a> {
     frozen: &'a Frozen<'a>,
@@ -42,14 +46,11 @@ impl Table<'_> {
         for &member in &members {
             let mut unit = self.dictionary[member].clone();
             let factor = *factors.next().filter(|&&factor| factor > 0.0)?;
-            let angles = if unit.measure.directions(unit.measure_numbers()).is_empty() {
-                0
-            } else {
-                unit.measure_numbers().len()
-            };
+            let angles = unit.measure.angles(self.frozen.units.dims);
+            let other = if unit.measure.has_exponent() { TRUSTED_EXPONENT } else { TRUSTED_NUMBER };
             unit.weight *= factor;
             for (at, number) in unit.shape.iter_mut().enumerate() {
-                let (change, trusted) = (factors.next()? / factor, TRUSTED[usize::from(at >= angles)]);
+                let (change, trusted) = (factors.next()? / factor, if at < angles { TRUSTED_ANGLE } else { other });
                 if change.abs() > trusted && member >= self.own {
                     return None;
                 }
@@ -57,21 +58,21 @@ impl Table<'_> {
             }
             units.push(unit);
         }
-        let score = self.frozen.noise.score(self.products[(0, 0)] + slope.dot(&solution), columns.len());
+        let score = self.frozen.evidence().score(self.products[(0, 0)] + slope.dot(&solution), columns.len());
         score.is_finite().then_some(Subset { members, units, score })
     }
 }
 
 /// Laws to refine, each with other kinds of units. The first `own` of the dictionary are the current law's.
 pub fn best(frozen: &Frozen, dictionary: &[Unit], own: usize) -> Result<Vec<Energy>> {
-    let mut laws = vec![frozen.summands(&Energy { dims: frozen.dims, units: Vec::new() })];
+    let mut laws = vec![frozen.summands(Vec::new())];
     let mut columns = Vec::new();
     for unit in dictionary {
         let start = laws.len();
         laws.extend(frozen.with_derivatives(unit));
         columns.push(start..laws.len());
     }
-    let table = Table { frozen, dictionary, own, columns, products: frozen.products(&laws)? };
+    let table = Table { frozen, dictionary, own, columns, products: frozen.misfit.products(&laws)? };
 
     // The current law, whole or less one or two units, is always a point to go on from.
     let without = |a: usize, b: usize| (0..own).filter(|&unit| unit != a && unit != b).collect::<Vec<_>>();
@@ -96,6 +97,16 @@ pub fn best(frozen: &Frozen, dictionary: &[Unit], own: usize) -> Result<Vec<Ener
     }
     found.sort_by(|a, b| a.score.total_cmp(&b.score));
     let mut seen = BTreeSet::new();
-    let laws = found.into_iter().map(|subset| Energy { dims: frozen.dims, units: subset.units });
-    Ok(laws.filter(|law| seen.insert(super::structure(law))).take(PROPOSALS).collect())
+    let mut laws: Vec<_> =
+        found.into_iter().map(|subset| Energy { dims: frozen.units.dims, units: subset.units }).collect();
+    laws.retain(|law| seen.insert(law.structure()));
+    // Frozen stiffnesses flatter a law with many numbers, so the best with fewer than any so far are proposed too.
+    let (mut proposals, mut fewest) = (Vec::new(), usize::MAX);
+    for law in laws {
+        if proposals.len() < BEST || law.numbers() < fewest && proposals.len() < BEST + SIMPLER {
+            fewest = fewest.min(law.numbers());
+            proposals.push(law);
+        }
+    }
+    Ok(proposals)
 }

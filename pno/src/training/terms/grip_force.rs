@@ -5,8 +5,7 @@ use crate::equilibrium::{Sample, Samples};
 
 /// The error, and its slope by the forces on the inner sites.
 pub fn error_and_slope(samples: &Samples, sample: &Sample, forces: &[f64]) -> (f64, Vec<f64>) {
-    let measured = samples.items.iter().flat_map(|sample| &sample.grip_forces).filter(|force| force.is_finite());
-    let typical = (measured.map(|force| force * force).sum::<f64>() / samples.items.len() as f64).sqrt();
+    let typical = samples.typical_force();
     let reactions = samples.reactions(forces, Some(&sample.load));
     let gap = |(reaction, force): (&f64, &f64)| if force.is_finite() { (reaction - force) / typical } else { 0.0 };
     let gaps: Vec<_> = reactions.iter().zip(&sample.grip_forces).map(gap).collect();

@@ -1,0 +1,205 @@
+//! The stiffness of points as a sparse matrix, and its factors.
+
+use super::points::Points;
+use super::pressure::Coupling;
+use crate::linear::direct::{Factor, Pattern};
+use nalgebra::{Matrix3, Vector3};
+
+/// The most unknowns that are factored, in two and in three dimensions. Larger bodies are solved by iteration.
+const MOST_FACTORED: [usize; 2] = [250_000, 40_000];
+/// Iteration crawls on a nearly incompressible law, so a far larger factor is worth its memory there.
+const MOST_FACTORED_WITH_PRESSURE: usize = 150_000;
+
+/// Where each cell's stiffness goes in the matrix of the first `sites` sites.
+pub struct Assembly {
+    pattern: Pattern,
+    sites: usize,
+    /// How many of each cell's sites are among those.
+    reads: usize,
+    /// Where each site's list of coupled sites starts.
+    starts: Vec<usize>,
+    coupled: Vec<u32>,
+}
+
+impl Assembly {
+    fn new(points: &Points, sites: usize, reads: usize) -> Self {
+        let (dims, mut lists) = (points.dims, vec![Vec::new(); sites]);
+        for cell in points.sites.chunks(points.reads) {
+            let inner = cell[..reads].iter().filter(|&&site| (site as usize) < sites);
+            inner.clone().for_each(|&site| lists[site as usize].extend(inner.clone()));
+        }
+        let (mut starts, mut coupled) = (vec![0], Vec::new());
+        let (mut row_starts, mut columns) = (vec![0], Vec::new());
+        for (mut list, site) in lists.into_iter().zip(0_u32..) {
+            list.push(site);
+            list.sort_unstable();
+            list.dedup();
+            for _ in 0..dims {
+                columns.extend(list.iter().flat_map(|site| (site * dims as u32..).take(dims)));
+                row_starts.push(columns.len() as u32);
+            }
+            coupled.extend(list);
+            starts.push(coupled.len());
+        }
+        Self { pattern: Pattern::new(row_starts, columns), sites, reads, starts, coupled }
+    }
+
+    /// Where the block of two sites starts, and the length of its rows.
+    fn block(&self, dims: usize, row: usize, column: usize) -> (usize, usize) {
+        let coupled = &self.coupled[self.starts[row]..self.starts[row + 1]];
+        let place = coupled.partition_point(|&site| (site as usize) < column);
+        ((self.starts[row] * dims + place) * dims, coupled.len() * dims)
+    }
+
+    /// The matrix's values, with the identity on held components.
+    fn values<const D: usize>(&self, points: &Points, moduli: &[f64], coupling: Option<&Coupling>) -> Vec<f64> {
+        let mut values = vec![0.0; self.pattern.entries()];
+        let mut blocks = vec![[[0.0; D]; D]; self.reads * self.reads];
+        for (cell, sites) in points.sites.chunks(points.reads).enumerate() {
+            cell_stiffness(points, cell, moduli, &mut blocks);
+            coupling.iter().for_each(|coupling| coupling.add_to_cell(points, cell, &mut blocks));
+            let inner = sites[..self.reads].iter().map(|&site| site as usize).enumerate();
+            let inner = inner.filter(|entry| entry.1 < self.sites);
+            for (a, row) in inner.clone() {
+                for (b, column) in inner.clone() {
+                    let (start, stride) = self.block(D, row, column);
+                    for i in (0..D).filter(|i| !points.held[row * D + i]) {
+                        for k in (0..D).filter(|k| !points.held[column * D + k]) {
+                            values[start + i * stride + k] += blocks[a * self.reads + b][i][k];
+                        }
+                    }
+                }
+            }
+        }
+        for at in (0..self.sites * D).filter(|&at| points.held[at]) {
+            let (start, stride) = self.block(D, at / D, at / D);
+            values[start + at % D * (stride + 1)] = 1.0;
+        }
+        values
+    }
+}
+
+/// The force on a site along `i`, per change of the gradient's entry `[k, l]`.
+#[inline(always)]
+fn per_gradient<const D: usize>(weight: f64, slope: &[f64; 3], moduli: &[f64]) -> [[[f64; D]; D]; D] {
+    let mut force = [[[0.0; D]; D]; D];
+    for (at, modulus) in moduli[..D * D * D * D].iter().enumerate() {
+        let (j, i, l, k) = (at / (D * D * D), at / (D * D) % D, at / D % D, at % D);
+        force[i][k][l] += weight * slope[j] * modulus;
+    }
+    force
+}
+
+/// Fills the square of blocks that couple a cell's first sites.
+fn cell_stiffness<const D: usize>(points: &Points, cell: usize, moduli: &[f64], blocks: &mut [[[f64; D]; D]]) {
+    let reads = blocks.len().isqrt();
+    blocks.fill([[0.0; D]; D]);
+    for point in points.in_cell(cell) {
+        let slopes = &points.slopes_of(point)[..reads];
+        for (row_slope, row) in slopes.iter().zip(blocks.chunks_mut(reads)) {
+            let force = per_gradient::<D>(points.weights[point], row_slope, &moduli[point * D * D * D * D..]);
+            for (slope, block) in slopes.iter().zip(row) {
+                for i in 0..D {
+                    for k in 0..D {
+                        block[i][k] += (0..D).map(|l| force[i][k][l] * slope[l]).sum::<f64>();
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The inverse of each edge site's own block of the stiffness.
+pub struct EdgeBlocks {
+    dims: usize,
+    /// Where the edge sites' components start in a field.
+    start: usize,
+    inverses: Vec<Matrix3<f64>>,
+}
+
+impl EdgeBlocks {
+    fn sum<const D: usize>(points: &Points, moduli: &[f64]) -> Vec<Matrix3<f64>> {
+        let mut blocks = vec![Matrix3::zeros(); points.inner.saturating_sub(points.corners)];
+        for point in 0..points.count() {
+            for (site, slope) in points.read_by(point).filter(|(site, _)| *site >= points.corners) {
+                let force = per_gradient::<D>(points.weights[point], slope, &moduli[point * D * D * D * D..]);
+                let entry = |i: usize, k: usize| (0..D).map(|l| force[i][k][l] * slope[l]).sum();
+                blocks[site - points.corners] +=
+                    Matrix3::from_fn(|i, k| if i < D && k < D { entry(i, k) } else { 0.0 });
+            }
+        }
+        blocks
+    }
+
+    pub fn new(points: &Points, moduli: &[f64]) -> Self {
+        let (dims, start) = (points.dims, points.corners * points.dims);
+        let mut inverses = if dims == 2 { Self::sum::<2>(points, moduli) } else { Self::sum::<3>(points, moduli) };
+        for (edge, block) in inverses.iter_mut().enumerate() {
+            let is_free = |axis: usize| axis < dims && !points.held[start + edge * dims + axis];
+            let free =
+                Matrix3::from_fn(|i, k| if is_free(i) && is_free(k) { block[(i, k)] } else { f64::from(i == k) });
+            *block = free.try_inverse().unwrap_or_default();
+        }
+        Self { dims, start, inverses }
+    }
+
+    /// Solves in place on the edge sites of a field.
+    pub fn solve(&self, field: &mut [f64]) {
+        for (values, inverse) in field[self.start..].chunks_mut(self.dims).zip(&self.inverses) {
+            let solved = inverse * Vector3::from(crate::body::point(values));
+            values.copy_from_slice(&solved.as_slice()[..self.dims]);
+        }
+    }
+}
+
+/// The inverse of a stiffness on the inner sites, with the identity on held components.
+pub enum Inverse {
+    Exact(Factor),
+    /// The corners' stiffness is factored, and each edge is taken by itself. That is right for smooth fields.
+    Corners(Factor, EdgeBlocks),
+}
+
+impl Inverse {
+    /// Nothing if the stiffness is not finite, or too large even on the corners and not `needed`.
+    pub fn new(
+        points: &Points,
+        moduli: &[f64],
+        coupling: Option<&Coupling>,
+        symmetric: bool,
+        needed: bool,
+    ) -> Option<Self> {
+        let free = |sites: usize| points.held[..sites * points.dims].iter().filter(|&&held| !held).count();
+        let most = MOST_FACTORED[points.dims - 2].max(coupling.map_or(0, |_| MOST_FACTORED_WITH_PRESSURE));
+        let factor = |assembly: &Assembly| {
+            let values = match points.dims {
+                2 => assembly.values::<2>(points, moduli, coupling),
+                _ => assembly.values::<3>(points, moduli, coupling),
+            };
+            assembly.pattern.factor(&values, symmetric)
+        };
+        let [whole, corners] = &*points.assemblies;
+        if free(points.inner) <= most || needed && points.corners >= points.inner {
+            return factor(whole.get_or_init(|| Assembly::new(points, points.inner, points.reads))).map(Self::Exact);
+        }
+        if points.corners >= points.inner || free(points.corners) > most && !needed {
+            return None;
+        }
+        let corners = corners.get_or_init(|| Assembly::new(points, points.corners, points.dims + 1));
+        Some(Self::Corners(factor(corners)?, EdgeBlocks::new(points, moduli)))
+    }
+
+    /// Solves in place for fields of `len` values each, with the stiffness or its transpose.
+    pub fn solve(&self, len: usize, fields: &mut [f64], transposed: bool) {
+        match self {
+            Self::Exact(factor) => factor.solve(len, fields, transposed),
+            Self::Corners(factor, edges) => {
+                let mut corners: Vec<_> = fields.chunks(len).flat_map(|field| &field[..edges.start]).copied().collect();
+                factor.solve(edges.start, &mut corners, transposed);
+                for (field, corners) in fields.chunks_mut(len).zip(corners.chunks(edges.start)) {
+                    field[..edges.start].copy_from_slice(corners);
+                    edges.solve(field);
+                }
+            }
+        }
+    }
+}

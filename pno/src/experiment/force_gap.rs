@@ -1,0 +1,134 @@
+//! Loaded fields that are known everywhere. A law's forces are compared with the loads, and nothing is solved.
+
+use super::{Evidence, Experiment, Fit, Frame, Law, Linearised};
+use crate::body::norm;
+use crate::discretisation::points::Points;
+use crate::discretisation::{Forces, PointForces};
+use crate::equilibrium::Samples;
+use crate::error::Result;
+use crate::law::energy::{Deformations, Summands};
+use crate::linear::{add_to, plus, scaled};
+use crate::ranks::Ranks;
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// A force gap is mostly the stencil's own error, which is rough but the same in every frame. So it counts as few
+/// observations, of which a part is systematic.
+const OBSERVATIONS: f64 = 150.0;
+const SYSTEMATIC: f64 = 0.3;
+/// No force is trusted to a smaller fraction than this.
+const FINEST: f64 = 1e-7;
+
+pub struct ForceGap {
+    samples: Samples,
+    points: Arc<Points>,
+    ranks: Ranks,
+}
+
+impl ForceGap {
+    pub fn new(samples: Samples, ranks: &Ranks) -> Self {
+        Self { points: Arc::new(Points::of(&samples.body)), samples, ranks: ranks.clone() }
+    }
+
+    /// The mean error of the law's small-strain limit.
+    pub fn small_strain_error(&self, law: &Summands, chosen: &[usize]) -> f64 {
+        const SLIGHT: f64 = 1e-5;
+        let error = |&index: &usize| {
+            let sample = &self.samples.items[index];
+            let stresses = law.stresses_of(&self.points.gradients(&scaled(SLIGHT, &sample.field)));
+            norm(plus(&sample.load, SLIGHT.recip(), &self.points.forces(&stresses))) / sample.load_norm
+        };
+        chosen.par_iter().map(error).collect::<Vec<_>>().iter().sum::<f64>() / chosen.len() as f64
+    }
+}
+
+impl Experiment for ForceGap {
+    fn samples(&self) -> &Samples {
+        &self.samples
+    }
+
+    fn most_frames(&self) -> usize {
+        usize::MAX
+    }
+
+    fn fit(&self, law: &Law, chosen: &[usize], _: Option<&Fit>) -> Result<Fit> {
+        let forces = PointForces::new(&self.points, law.clone());
+        let frame = |&index: &usize| {
+            let sample = &self.samples.items[index];
+            let misfit = plus(&forces.force(&sample.field)?, 1.0, &sample.load);
+            let error = norm(&misfit) / sample.load_norm;
+            let (field, motion, force_misfit) = Default::default();
+            Ok(error.is_finite().then_some(Frame { index, field, motion, misfit, force_misfit, error }))
+        };
+        let frames = self.ranks.share(chosen, |own| own.par_iter().map(frame).collect())?;
+        Ok(Fit { chosen: chosen.into(), frames: frames.into_iter().flatten().collect(), shared: Vec::new() })
+    }
+
+    fn linearise(&self, _: &Law, fit: &Fit) -> Result<Box<dyn Linearised + '_>> {
+        let weighted = |frame: &Frame| {
+            let sample = &self.samples.items[frame.index];
+            let size = norm(&frame.misfit) + FINEST * sample.load_norm;
+            WeightedFrame {
+                index: frame.index,
+                weight: (OBSERVATIONS / fit.frames.len() as f64).sqrt() / size,
+                deformations: Deformations::new(self.points.dims, &self.points.gradients(&sample.field)),
+            }
+        };
+        let (frames, evidence) =
+            (fit.frames.par_iter().map(weighted).collect(), Evidence::new(OBSERVATIONS, SYSTEMATIC));
+        Ok(Box::new(Weighted { experiment: self, chosen: fit.chosen.clone(), frames, evidence }))
+    }
+}
+
+struct WeightedFrame {
+    index: usize,
+    weight: f64,
+    deformations: Deformations,
+}
+
+/// A force gap is affine in the energy as it stands.
+struct Weighted<'a> {
+    experiment: &'a ForceGap,
+    chosen: Vec<usize>,
+    frames: Vec<WeightedFrame>,
+    evidence: Evidence,
+}
+
+impl Linearised for Weighted<'_> {
+    fn evidence(&self) -> &Evidence {
+        &self.evidence
+    }
+
+    fn products(&self, laws: &[Summands]) -> Result<DMatrix<f64>> {
+        let ForceGap { samples, points, ranks } = self.experiment;
+        let of_frame = |&at: &usize| {
+            let WeightedFrame { index, weight, deformations } = &self.frames[at];
+            let (mut stresses, mut columns) = (vec![0.0; points.count() * points.dims.pow(2)], Vec::new());
+            for law in laws {
+                deformations.stresses(law, &mut stresses);
+                columns.extend(points.forces(&stresses));
+            }
+            add_to(&mut columns, 1.0, &samples.items[*index].load);
+            let rows = columns.len() / laws.len();
+            scaled(weight * weight, crate::linear::products(rows, &columns, &columns).as_slice())
+        };
+        let of_own = |own: &[usize]| Ok(own.par_iter().with_max_len(1).map(of_frame).collect());
+        let mut products = DMatrix::zeros(laws.len(), laws.len());
+        for part in ranks.share(&Vec::from_iter(0..self.frames.len()), of_own)? {
+            add_to(products.as_mut_slice(), 1.0, &part);
+        }
+        Ok(products)
+    }
+
+    fn misfit_of(&self, fit: &Fit) -> f64 {
+        let squares = |own: &WeightedFrame| {
+            fit.frame(own.index).map_or(f64::INFINITY, |frame| (own.weight * norm(&frame.misfit)).powi(2))
+        };
+        self.frames.iter().map(squares).sum()
+    }
+
+    fn follow(&self, law: &Law, _: f64) -> Result<Fit> {
+        self.experiment.fit(law, &self.chosen, None)
+    }
+}
