@@ -14,6 +14,8 @@ use rayon::prelude::*;
 const STEPS: [f64; 9] = [1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 11.0, 16.0, 22.0];
 /// A sum that grows by less than this from one step to the next has reached its level.
 const LEVEL: f64 = 1.2;
+/// This fraction of a grid's points lie inside it, even if it is narrow or has lost some.
+const ON_GRID: f64 = 0.55;
 const MOST_PATTERNS: usize = 1500;
 const FEWEST_PATTERNS: usize = 12;
 const MOST_FRAMES: usize = 8;
@@ -82,6 +84,18 @@ fn subset_width(fraction: f64) -> f64 {
     if fraction <= 1.0 / 3.0 { 2.0 / (3.0 * fraction) } else { 4.0 / (1.0 + 3.0 * fraction) }
 }
 
+/// Whether most points have as many near neighbours as on a square grid. Correlation's do, and a mesh's nodes, whose
+/// values someone may have smoothed, do not.
+fn is_grid(places: &[Point], buckets: &Buckets, dims: usize, spacing: f64) -> bool {
+    let is_square = |place: &&Point| {
+        let mut neighbours = 0;
+        buckets.within(**place, 1.3 * spacing, |_, _| neighbours += 1);
+        neighbours == 1 + 2 * dims
+    };
+    let probes = places.iter().step_by(places.len().div_ceil(MOST_PATTERNS));
+    probes.clone().filter(is_square).count() as f64 > ON_GRID * probes.len() as f64
+}
+
 impl Split {
     /// Nothing if there are too few points to tell.
     pub(crate) fn noise(&self) -> Option<Noise> {
@@ -112,7 +126,7 @@ impl Split {
             if next <= LEVEL * last {
                 let (size, width) = (next.max(last), subset_width(first / next.max(last)).min(steps[1]));
                 // Rounding in a file of exact values has patterns of its own.
-                let overlaps = steps[0] > 1.0 && size > 1e-6 * motion;
+                let overlaps = steps[0] > 1.0 && size > 1e-6 * motion && is_grid(&places, &buckets, dims, spacing);
                 return Some(Noise { size, subset: overlaps.then_some(width * spacing) });
             }
             last = next;

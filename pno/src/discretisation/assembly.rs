@@ -83,9 +83,15 @@ impl Assembly {
 #[inline(always)]
 fn per_gradient<const D: usize>(weight: f64, slope: &[f64; 3], moduli: &[f64]) -> [[[f64; D]; D]; D] {
     let mut force = [[[0.0; D]; D]; D];
-    for (at, modulus) in moduli[..D * D * D * D].iter().enumerate() {
-        let (j, i, l, k) = (at / (D * D * D), at / (D * D) % D, at / D % D, at % D);
-        force[i][k][l] += weight * slope[j] * modulus;
+    let moduli = moduli.as_chunks::<D>().0.as_chunks::<D>().0.as_chunks::<D>().0;
+    for j in 0..D {
+        for i in 0..D {
+            for l in 0..D {
+                for k in 0..D {
+                    force[i][k][l] += weight * slope[j] * moduli[j][i][l][k];
+                }
+            }
+        }
     }
     force
 }

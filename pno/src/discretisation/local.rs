@@ -175,10 +175,14 @@ impl PointTangent {
         let moduli = self.moduli.as_chunks::<N>().0.as_chunks::<N>().0;
         gradients.as_chunks_mut::<N>().0.par_iter_mut().zip(moduli).with_min_len(4096).for_each(
             |(gradient, moduli)| {
-                let modulus =
-                    |row: usize, column: usize| if transposed { moduli[column][row] } else { moduli[row][column] };
-                *gradient =
-                    std::array::from_fn(|row| (0..N).map(|column| modulus(row, column) * gradient[column]).sum());
+                let mut stress = [0.0; N];
+                for row in 0..N {
+                    for column in 0..N {
+                        stress[row] +=
+                            if transposed { moduli[column][row] } else { moduli[row][column] } * gradient[column];
+                    }
+                }
+                *gradient = stress;
             },
         );
     }
@@ -223,5 +227,61 @@ impl Tangent for PointTangent {
 
     fn edge_blocks(&self) -> Option<EdgeBlocks> {
         (self.points.per_cell > 1).then(|| EdgeBlocks::new(&self.points, &self.moduli))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::body::{Reach, norm};
+    use crate::data::Split;
+    use crate::law::energy::{Energy, Measure, Response, Unit};
+    use crate::linear::{plus, scaled};
+
+    /// A nearly incompressible law on two quadratic cells, of which one side is held, and a field on their sites.
+    fn rubber(dims: usize) -> (Body, PointForces<f64>, Vec<f64>) {
+        let corner = |node: usize, axis: usize| if node == dims + 1 { 0.9 } else { f64::from(node == axis + 1) };
+        let coords: Vec<_> = (0..(dims + 2) * dims).map(|at| corner(at / dims, at % dims)).collect();
+        let split = Split::new(dims, coords.clone(), coords, None).unwrap();
+        let split = split.with_cells(&Vec::from_iter((0..=dims).chain(1..=dims + 1))).unwrap();
+        let split = split.with_fixed((0..(dims + 2) * dims).map(|at| at < dims * dims).collect()).unwrap();
+        let body = split.body(&split.arranged().unwrap(), Reach { quadratic: true, ..Reach::of(1.0) }).unwrap();
+        let units = [
+            (Measure::Length, Response::Linear, 0.5),
+            (Measure::Bulk, Response::Linear, 90.0),
+            (Measure::LogVolume, Response::Square, 40.0),
+        ];
+        let law = Energy {
+            dims,
+            units: units.map(|(measure, response, weight)| Unit::new(measure, response, weight, &[])).into(),
+        };
+        let forces = PointForces::new(&Arc::new(Points::of(&body)), Arc::new(law.summands(1.0)));
+        let field = (0..body.sites.len() * dims).map(|at| 0.001 * (at as f64).sin()).collect();
+        (body, forces, field)
+    }
+
+    #[test]
+    fn averaged_pressures_have_the_tangent_the_factor_and_the_adjoint_of_their_forces() {
+        for dims in [2, 3] {
+            let (body, forces, field) = rubber(dims);
+            assert!(forces.averaged_fraction().unwrap() > 0.9);
+            let mut change = vec![0.0; field.len()];
+            body.set_unknowns(&mut change, &Vec::from_iter((0..field.len()).map(|at| (3.0 * at as f64).cos())));
+            let tangent = forces.tangent(&field).unwrap();
+            let exact = tangent.apply(&change);
+            let [ahead, behind] = [1e-6, -1e-6].map(|step| forces.force(&plus(&field, step, &change)).unwrap());
+            assert!(norm(plus(&exact, -5e5, &plus(&ahead, -1.0, &behind))) < 1e-7 * norm(&exact));
+
+            let mut solved = vec![0.0; field.len()];
+            body.set_unknowns(&mut solved, &scaled(-1.0, &body.unknowns_of(&exact)));
+            tangent.inverse().unwrap().solve(field.len(), &mut solved, false);
+            assert!(norm(plus(&solved, -1.0, &change)) < 1e-9 * norm(&change));
+
+            let on_tape = Device::cpu().tensor(1, &field);
+            let (recorded, plain) =
+                (forces.record(&Tape::off(), &on_tape).to_f64().unwrap(), forces.force(&field).unwrap());
+            assert!(norm(plus(&recorded, -1.0, &plain)) < 1e-12 * norm(&plain));
+            assert!(pno_engine::check_gradient(&[on_tape], |tape, u| Ok(forces.record(tape, &u[0]))).unwrap() < 1e-5);
+        }
     }
 }

@@ -136,8 +136,14 @@ impl Points {
                 stress.as_flattened_mut().iter_mut().for_each(|entry| *entry *= self.weights[point]);
                 for (&site, slope) in sites.iter().zip(self.slopes_of(point)) {
                     let force = &mut forces[site as usize];
+                    let mut sum = [0.0; D];
+                    for along in 0..D {
+                        for axis in 0..D {
+                            sum[axis] += stress[along][axis] * slope[along];
+                        }
+                    }
                     for axis in 0..D {
-                        force[axis] -= (0..D).map(|along| stress[along][axis] * slope[along]).sum::<f64>();
+                        force[axis] -= sum[axis];
                     }
                 }
             }

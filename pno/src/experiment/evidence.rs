@@ -19,8 +19,8 @@ impl Evidence {
     /// The score of a law with this weighted sum of squares and this many numbers. Lower is better.
     ///
     /// Under white noise it is the Bayesian information criterion.
-    pub fn score(&self, misfit: f64, numbers: usize) -> f64 {
+    pub fn score(&self, misfit: f64, numbers: f64) -> f64 {
         let variance = if misfit.is_nan() { f64::INFINITY } else { (misfit / self.observations).max(1e-6) };
-        self.observations * variance.ln() + numbers as f64 * self.penalty
+        self.observations * variance.ln() + numbers * self.penalty
     }
 }

@@ -15,7 +15,7 @@ use crate::discretisation::{Forces, PointForces};
 use crate::equilibrium::{Balance, Samples};
 use crate::error::Result;
 use crate::law::Outline;
-use crate::linear::{add_to, plus};
+use crate::linear::{add_to, dot, plus};
 use crate::ranks::Ranks;
 use crate::solver::{self, Equations, SolveOptions, Status};
 use pno_engine::Device;
@@ -234,6 +234,26 @@ impl Field {
     /// The misfit about the measured fields, and not about solutions. Noise biases it, but it serves at any distance.
     pub fn linearise_at_data(&self, law: &Law, near: &Fit) -> Result<Box<dyn Linearised + '_>> {
         Ok(Box::new(Frozen::new(self, law, &self.as_measured(law, near), Unknowns::All, self.weigh(near))?))
+    }
+
+    /// The least cosine between any of these frames' measurements and the last one's, each about its mean.
+    pub fn likeness(&self, chosen: &[usize]) -> f64 {
+        let centred = |&index: &usize| {
+            let (dims, mut values) = (self.samples().body.dims, self.observed.values[index].clone());
+            for axis in 0..dims {
+                let known: Vec<_> = values.iter().skip(axis).step_by(dims).copied().filter(|x| !x.is_nan()).collect();
+                let mean = known.iter().sum::<f64>() / known.len() as f64;
+                values.iter_mut().skip(axis).step_by(dims).for_each(|x| *x -= mean);
+            }
+            values
+        };
+        let last = chosen.last().map(centred).unwrap_or_default();
+        let cosine = |frame: Vec<f64>| {
+            let (own, last): (Vec<f64>, Vec<f64>) =
+                frame.iter().zip(&last).filter(|(a, b)| !(*a + *b).is_nan()).unzip();
+            Some(dot(&own, &last) / (norm(&own) * norm(&last))).filter(|cosine| cosine.is_finite()).unwrap_or(0.0)
+        };
+        chosen.iter().map(centred).map(cosine).fold(1.0, f64::min)
     }
 
     /// Whether a fit leaves far more than the noise.

@@ -4,7 +4,8 @@
 //! camera did not see moves as a rigid body. Each parameter is a standard normal variable before the data are seen.
 
 use super::observed::Observed;
-use crate::body::{Body, Boundary, Buckets, Point, difference, dot, norm};
+use crate::body::scattered::{INTERPOLATING, REACHES, Scattered};
+use crate::body::{Body, Boundary, Point, difference, dot, norm};
 use crate::equilibrium::Samples;
 use nalgebra::{DMatrix, DVector, Rotation3, Vector3};
 use std::collections::BTreeMap;
@@ -36,10 +37,10 @@ struct Rigid {
     arms: Vec<Vector3<f64>>,
 }
 
-/// A frame's first guess of the held components, and the size of its bending.
+/// A frame's first guess of the held components, and how far off it may be.
 struct Guess {
     field: Vec<f64>,
-    bending: f64,
+    doubt: f64,
 }
 
 #[derive(Default)]
@@ -137,18 +138,42 @@ impl Flexible {
         Self { modes: DMatrix::from_fn(components.len(), modes.len(), entry), components, corners }
     }
 
-    /// Replaces noisy values by their smooth part, and as much of the rest as stands above the noise.
-    fn smooth(&self, field: &mut [f64], noise: f64, bending: f64) {
-        let given = DVector::from_iterator(self.corners, self.components[..self.corners].iter().map(|&at| field[at]));
-        let (mean, at_corners) = (given.mean(), self.modes.rows(0, self.corners));
-        let ridge = DMatrix::identity(self.modes.ncols(), self.modes.ncols()) * (noise / bending).powi(2).max(1e-9);
-        let Some(factor) = (at_corners.tr_mul(&at_corners) + ridge).cholesky() else { return };
-        let smooth = &self.modes * factor.solve(&at_corners.tr_mul(&given.add_scalar(-mean)));
-        let rest = given.add_scalar(-mean) - smooth.rows(0, self.corners);
-        let kept = (1.0 - 2.0 * noise * noise * self.corners as f64 / rest.norm_squared()).max(0.0);
-        for (row, &at) in self.components.iter().enumerate() {
-            field[at] = smooth[row] + rest.get(row).map_or(0.0, |rest| mean + kept * rest);
+    /// Adds to a field the smooth part of these changes of its corners, and as much of the rest as stands above the
+    /// noise. A change that is NaN follows the others.
+    fn bend(&self, field: &mut [f64], changes: &[f64], noise: f64, bending: f64) {
+        let known: Vec<_> = (0..self.corners).filter(|&row| !changes[row].is_nan()).collect();
+        let (given, modes) = (
+            DVector::from_iterator(known.len(), known.iter().map(|&row| changes[row])),
+            self.modes.select_rows(&known),
+        );
+        let doubt = (noise / bending).max(if known.len() < self.corners { MISSED } else { 1e-4 });
+        let ridge = DMatrix::identity(modes.ncols(), modes.ncols()) * doubt * doubt;
+        let Some(factor) = (modes.tr_mul(&modes) + ridge).cholesky() else { return };
+        let factors = factor.solve(&modes.tr_mul(&given));
+        let rest = given - modes * &factors;
+        let kept = (1.0 - 2.0 * noise * noise * known.len() as f64 / rest.norm_squared()).max(0.0);
+        self.components.iter().zip(&(&self.modes * factors)).for_each(|(&at, smooth)| field[at] += smooth);
+        known.iter().zip(&rest).for_each(|(&row, rest)| field[self.components[row]] += kept * rest);
+    }
+
+    /// The same motions, as modes that have a norm of one on the corners and do not overlap there.
+    fn orthonormal(self) -> Option<Self> {
+        let upper = self.modes.rows(0, self.corners).into_owned().qr().r();
+        Some(Self { modes: upper.tr_solve_upper_triangular(&self.modes.transpose())?.transpose(), ..self })
+    }
+
+    /// Makes a field follow what was measured at the corners, or beside them.
+    fn follow(&self, field: &mut [f64], measured: impl Fn(usize) -> f64, noise: f64, bending: f64) {
+        let corners = &self.components[..self.corners];
+        let mut changes: Vec<_> = corners.iter().map(|&at| measured(at)).collect();
+        let known = || changes.iter().filter(|x| !x.is_nan());
+        if known().count() == corners.len() {
+            // The field may be the noisy values themselves.
+            let mean = known().sum::<f64>() / corners.len() as f64;
+            corners.iter().for_each(|&at| field[at] = mean);
         }
+        changes.iter_mut().zip(corners).for_each(|(change, &at)| *change -= field[at]);
+        self.bend(field, &changes, noise, bending);
     }
 }
 
@@ -173,18 +198,19 @@ impl Grips {
     /// `cuts` marks the split's nodes that lie on a cut, and may be empty.
     pub fn new(samples: &Samples, observed: &Observed, cuts: &[bool]) -> Self {
         let (body, dims) = (&*samples.body, samples.body.dims);
-        let mut grips = Self { dims, ..Self::default() };
+        let (mut grips, sites) = (Self { dims, ..Self::default() }, body.points());
+        let scattered = observed.subset.map(|subset| Scattered::new(&observed.places, dims, subset.pitch));
         if body.kind == Boundary::Grips {
             grips.size = (body.mean_volume() * body.corners as f64).powf(1.0 / dims as f64);
             let mut held = body.held();
-            if let Some(reach) = observed.subset.map(|subset| SEEN * subset.pitch) {
-                let (buckets, sites) = (Buckets::new(&observed.places, dims, reach), body.points());
-                for clamp in clamps(body, cuts) {
-                    if 2 * clamp.iter().filter(|&at| buckets.any_within(sites[at / dims], reach)).count() < clamp.len()
-                    {
-                        held.retain(|at| clamp.binary_search(at).is_err());
-                        grips.rigid.push(Rigid::new(body, clamp));
-                    }
+            if let Some(scattered) = &scattered {
+                let is_seen = |at: &&usize| scattered.buckets.any_within(sites[*at / dims], SEEN * scattered.spacing);
+                for clamp in clamps(body, cuts)
+                    .into_iter()
+                    .filter(|clamp| 2 * clamp.iter().filter(is_seen).count() < clamp.len())
+                {
+                    held.retain(|at| clamp.binary_search(at).is_err());
+                    grips.rigid.push(Rigid::new(body, clamp));
                 }
             }
             let flexible = regions(body, &held, |a, b| a % dims == b % dims);
@@ -194,9 +220,22 @@ impl Grips {
         for (index, sample) in samples.items.iter().enumerate() {
             let bending = (BENDING * observed.motion(index)).max(observed.noise).max(f64::MIN_POSITIVE);
             let mut field = sample.field.clone();
-            grips.flexible.iter().for_each(|region| region.smooth(&mut field, observed.noise, bending));
+            let values = &observed.values[index];
+            let measured = |at: usize| {
+                let Some(scattered) = &scattered else { return sample.field[at] };
+                let value = |place: usize| values[place * dims + at % dims];
+                let weights =
+                    scattered.weights(sites[at / dims], &REACHES[..2], INTERPOLATING, &|place| !value(place).is_nan());
+                weights.map_or(f64::NAN, |weights| weights.iter().map(|&(place, weight)| weight * value(place)).sum())
+            };
+            grips.flexible.iter().for_each(|region| region.follow(&mut field, measured, observed.noise, bending));
             grips.rigid.iter().for_each(|region| region.level(dims, &mut field));
-            grips.guesses.push(Guess { field, bending });
+            grips.guesses.push(Guess { field, doubt: if scattered.is_some() { bending } else { observed.noise } });
+        }
+        // Nodes that were measured themselves are off by their noise alone, however poorly a law fits.
+        if scattered.is_none() {
+            grips.flexible =
+                grips.flexible.into_iter().filter(|_| observed.noise > 0.0).filter_map(Flexible::orthonormal).collect();
         }
         grips
     }
@@ -218,7 +257,7 @@ impl Grips {
 
     /// A field with the held components that these parameters give, and its derivative by each of them.
     pub fn motion(&self, sample: usize, parameters: &[f64]) -> (Vec<f64>, Vec<Vec<(usize, f64)>>) {
-        let (Guess { field, bending }, dims) = (&self.guesses[sample], self.dims);
+        let (Guess { field, doubt }, dims) = (&self.guesses[sample], self.dims);
         let (mut field, mut derivatives) = (field.clone(), Vec::<Vec<(usize, f64)>>::new());
         let mut add = |field: &mut [f64], derivative: Vec<(usize, f64)>, is_linear: bool| {
             let parameter = if is_linear { parameters[derivatives.len()] } else { 0.0 };
@@ -228,10 +267,10 @@ impl Grips {
         };
         for Flexible { components, modes, .. } in &self.flexible {
             for mode in modes.column_iter() {
-                add(&mut field, components.iter().zip(&mode).map(|(&at, value)| (at, bending * value)).collect(), true);
+                add(&mut field, components.iter().zip(&mode).map(|(&at, value)| (at, doubt * value)).collect(), true);
             }
         }
-        let (shift, turn) = (FREE * bending, FREE * bending / self.size);
+        let (shift, turn) = (FREE * doubt, FREE * doubt / self.size);
         for Rigid { components, arms } in &self.rigid {
             let (mut next, mut angles) = (0, Vector3::zeros());
             for axis in 0..dims {

@@ -333,3 +333,34 @@ impl Linearised for Frozen<'_> {
         self.field.solve_all(law, Fit { chosen: self.chosen.clone(), frames: Vec::new(), shared }, &guesses)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::body::norm;
+    use crate::experiment::{Experiment, tests, weights};
+
+    #[test]
+    fn the_columns_of_the_grips_the_blur_and_the_outline_match_differences_of_real_solves() {
+        // The second law is stiff enough to have its pressure averaged over cells.
+        for (bulk, outline_tolerance) in [(3.0, 0.01), (40.0, 0.1)] {
+            let (field, law) = tests::field(bulk);
+            let fit = field.fit(&law, &[0], None).unwrap();
+            let weights = weights::measured(field.samples(), &field.observed, &fit.frames);
+            let frozen = Frozen::new(&field, &law, &fit, Unknowns::All, weights).unwrap();
+            let derivatives = &frozen.frames[0].derivatives;
+            let (own, rows) = (fit.frames[0].motion.len(), derivatives.rows());
+            assert_eq!((field.grips.unseen_clamps(), derivatives.shared.len()), (1, 3 * rows));
+            for (parameter, exact) in derivatives.own.chunks(rows).chain(derivatives.shared.chunks(rows)).enumerate() {
+                let [ahead, behind] = [1e-5, -1e-5].map(|step| {
+                    let mut near = fit.clone();
+                    *near.frames[0].motion.iter_mut().chain(&mut near.shared).nth(parameter).unwrap() += step;
+                    let frame = &field.fit(&law, &[0], Some(&near)).unwrap().frames[0];
+                    derivatives.column(&frame.misfit, &scaled(derivatives.stiffening, &frame.force_misfit))
+                });
+                let gap = norm(plus(&scaled(5e4, &plus(&ahead, -1.0, &behind)), -1.0, exact)) / norm(exact);
+                assert!(gap < if parameter > own { outline_tolerance } else { 0.01 }, "{bulk}, {parameter}: {gap}");
+            }
+        }
+    }
+}

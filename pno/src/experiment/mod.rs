@@ -10,6 +10,8 @@ mod force_gap;
 mod grips;
 mod linearised;
 mod observed;
+#[cfg(test)]
+mod tests;
 mod verdict;
 mod weights;
 

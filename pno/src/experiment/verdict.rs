@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 /// A misfit of more than this many times the noise is no chance. A true law on a fair mesh leaves up to about twice.
 const FAR_ABOVE_NOISE: f64 = 3.0;
 /// A mesh alone can leave this fraction of the motion, which shows where data have no noise.
-const MESH_ERROR: f64 = 0.002;
+const MESH_ERROR: f64 = 0.003;
 /// A load cell is good to this fraction, and better.
 const FORCE_ERROR: f64 = 0.05;
 /// Doubt about the outline is mentioned above the first fraction of the stresses, and is a warning above the second.

@@ -7,7 +7,7 @@ use super::observed::Observed;
 use super::{Evidence, Frame};
 use crate::body::{Point, norm};
 use crate::equilibrium::Samples;
-use crate::linear::{dot, scaled};
+use crate::linear::{dot, plus, scaled};
 
 /// The places are cut into two to this power of patches, within which the misfit's correlation is measured.
 const CUTS: usize = 5;
@@ -117,6 +117,19 @@ fn systematic_fraction(observed: &Observed, frames: &[Frame], misfits: &[Vec<f64
     (misfits.windows(2).map(|pair| dot(&pair[0], &pair[1])).sum::<f64>() / (misfits.len() - 1) as f64).max(0.0)
 }
 
+/// The relative error that a frame's forces may have, from their misfits and the field's variance over the noise's.
+///
+/// It is the misfit itself, unless that is more than a load cell's. Where the fields show an elastic material, it is also
+/// no more than the misfit's scatter from frame to frame, as a smooth misfit is then the law's fault.
+fn force_doubt(misfits: &[Vec<f64>], excess: f64) -> f64 {
+    let mean_size = |frames: &[Vec<f64>]| known_norm(&frames.concat()) / (frames.len() as f64).sqrt();
+    let bend = |three: &[Vec<f64>]| plus(&plus(&three[0], -2.0, &three[1]), 1.0, &three[2]);
+    let bends: Vec<_> = misfits.windows(3).map(bend).collect();
+    // Noise has a sixth of its second differences' variance. So few of them could well show half of it.
+    let scatter = if bends.len() > 1 { 2.0 * mean_size(&bends) / 6.0_f64.sqrt() } else { LOAD_CELL };
+    mean_size(misfits).hypot(FINEST_FORCE).min(scatter.max(FINEST_FORCE * excess.max(1.0))).min(LOAD_CELL)
+}
+
 pub fn measured(samples: &Samples, observed: &Observed, frames: &[Frame]) -> (Vec<Weights>, Evidence) {
     let (dims, count) = (samples.body.dims, frames.len() as f64);
     let (mut fields, mut misfits, mut known) = (Vec::new(), Vec::new(), 0);
@@ -130,10 +143,12 @@ pub fn measured(samples: &Samples, observed: &Observed, frames: &[Frame]) -> (Ve
     }
     let values = (known as f64 / redundancy(&observed.places, &misfits)).max(FEWEST_OBSERVATIONS);
 
-    let relative = frames.iter().flat_map(|frame| scaled(size_of_forces(samples, frame).recip(), &frame.force_misfit));
-    let relative: Vec<_> = relative.filter(|x| x.is_finite()).collect();
-    let forces = relative.len() as f64;
-    let force_weight = forces.sqrt() / norm(&relative).hypot(FINEST_FORCE * count.sqrt()).min(LOAD_CELL * count.sqrt());
+    let relative = |frame: &Frame| scaled(size_of_forces(samples, frame).recip(), &frame.force_misfit);
+    let relative: Vec<_> = frames.iter().map(relative).collect();
+    let forces = relative.iter().flatten().filter(|x| !x.is_nan()).count() as f64;
+    let squares: f64 = frames.iter().map(|frame| known_norm(&frame.misfit).powi(2)).sum();
+    let force_weight =
+        (forces / count).sqrt() / force_doubt(&relative, squares / known as f64 / observed.noise.powi(2));
     let weights = |(frame, field): (&Frame, &Vec<f64>)| {
         let force = if forces > 0.0 { force_weight / size_of_forces(samples, frame) } else { 0.0 };
         Weights::new(frame, |at| (values / count).sqrt() * field[at / dims], force)

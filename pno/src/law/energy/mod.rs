@@ -18,6 +18,8 @@ use nalgebra::Vector3;
 
 /// Below this volume ratio, a barrier resists a crush to nothing.
 const CRUSHED: f64 = 0.2;
+/// What a response other than `z` and `z²` adds to a law's complexity.
+const UNUSUAL: f64 = 0.25;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Unit {
@@ -104,6 +106,13 @@ impl Energy {
     /// How many numbers were fitted.
     pub fn numbers(&self) -> usize {
         self.units.iter().map(|unit| 1 + unit.shape.len()).sum()
+    }
+
+    /// Its numbers, and a part of one for each unusual response. Of two laws that fit alike, the usual one is more likely.
+    pub fn complexity(units: &[Unit]) -> f64 {
+        let unusual =
+            |unit: &Unit| if matches!(unit.response, Response::Linear | Response::Square) { 0.0 } else { UNUSUAL };
+        units.iter().map(|unit| (1 + unit.shape.len()) as f64 + unusual(unit)).sum()
     }
 
     pub fn scaled(&self, factor: f64) -> Self {

@@ -8,7 +8,7 @@ fn rates(response: Response) -> &'static [f64] {
     match response {
         Response::Power => &[-0.5, 0.4],
         Response::Exp => &[-2.5, -0.7, 1.0],
-        Response::ExpSquare => &[-2.0, 0.0, 2.0],
+        Response::ExpSquare => &[-0.5, 2.0],
         Response::Dip => &[-1.5, 0.0, 1.5],
         _ => &[],
     }

@@ -36,7 +36,7 @@ impl Frozen<'_> {
 
     /// The score of a law with this fit. Lower is better.
     pub fn score(&self, law: &Energy, fit: &Fit) -> f64 {
-        self.evidence().score(self.misfit.least_misfit_of(fit), law.numbers())
+        self.evidence().score(self.misfit.least_misfit_of(fit), Energy::complexity(&law.units))
     }
 
     pub fn summands(&self, units: Vec<Unit>) -> Summands {

@@ -24,6 +24,9 @@ use step::{Candidate, Step};
 
 /// The frames that the units are chosen on, if they are solved and if they are not. The numbers are then fitted to all.
 const SEARCHED: [usize; 2] = [10, 12];
+/// Frames that only go further along one path tell as much with fewer. They all point this nearly the way of the last.
+const SEARCHED_ON_ONE_PATH: usize = 4;
+const ONE_PATH: f64 = 0.97;
 /// The most validation frames that are solved in each pass.
 const VALIDATED: usize = 6;
 /// An energy is the default on a grid only if a trial's validation error is below this.
@@ -215,7 +218,13 @@ impl Search {
             self.abandoned.push(self.law.structure());
         }
         (self.law, self.fit) = (outcome.best.law, Some(outcome.best.fit));
-        self.band = outcome.band.unwrap_or(std::mem::take(&mut self.band));
+        if let Some(mut band) = outcome.band {
+            // Only a search finds rivals with other units, so the last search's stay.
+            let rivals: Vec<_> =
+                self.band.drain(..).filter(|old| !with_search && old.structure() != self.law.structure()).collect();
+            band.truncate(band.len().saturating_sub(rivals.len()).max(band.len() / 2));
+            self.band = [band, rivals].concat();
+        }
         Ok(outcome.goes_on)
     }
 
@@ -233,7 +242,10 @@ impl Search {
     /// The next epoch. The first only scores the law that training starts with.
     pub fn pass(&mut self, history: &[Epoch], is_last: bool) -> Result<Epoch> {
         let (epoch, samples) = (history.len(), self.train.samples());
-        let searched = spread(samples, SEARCHED[usize::from(!self.is_solved())]);
+        let mut searched = spread(samples, SEARCHED[usize::from(!self.is_solved())]);
+        if self.train.as_field().is_some_and(|field| field.likeness(&searched) > ONE_PATH) {
+            searched = spread(samples, SEARCHED_ON_ONE_PATH);
+        }
         let (all, mut chosen) = (spread(samples, self.train.most_frames()), &searched);
         if epoch > 0 && self.stage == Stage::Jumping && (!self.jump(&searched)? || is_last) {
             self.stage = Stage::Searching;

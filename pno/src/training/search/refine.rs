@@ -96,10 +96,10 @@ pub fn all(frozen: &Frozen, starts: Vec<Energy>) -> Result<Vec<Refined>> {
         let effort = Effort {
             damping: Damping::Adaptive(1e-8),
             rounds: 8,
-            gain: 0.015 * frozen.evidence().penalty / frozen.evidence().observations,
+            gain: 0.04 * frozen.evidence().penalty / frozen.evidence().observations,
         };
         let best = descend(frozen, frozen.point(start)?, effort, |_| ())?;
-        let score = frozen.evidence().score(frozen.error(&best), best.law.numbers());
+        let score = frozen.evidence().score(frozen.error(&best), Energy::complexity(&best.law.units));
         let variance = (frozen.error(&best) / frozen.evidence().observations).max(1e-6);
         Ok(Refined { score, information: frozen.normal_equations(&best)?.matrix / variance, law: best.law })
     };

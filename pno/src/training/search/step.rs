@@ -10,7 +10,7 @@ use crate::training::Settings;
 
 /// How often each of the best proposals may be fitted again before it is judged.
 const CORRECTIONS: [usize; 3] = [3, 1, 0];
-/// A step that keeps the units, and gains less than this fraction of one number's penalty, has settled.
+/// A step that adds no number, and gains less than this fraction of one number's penalty, has settled.
 const SETTLED: f64 = 0.5;
 /// The grips and the outline lag behind the law if they could still lower the misfit by this fraction.
 const LAGGING: f64 = 0.15;
@@ -151,7 +151,7 @@ impl Step<'_> {
     /// A richer proposal that loses to the current units, but would win if the misfit were all noise.
     fn long_shot<'p>(frozen: &Frozen, own: &Refined, proposals: &'p [Refined]) -> Option<&'p Refined> {
         let surcharge = frozen.evidence().penalty - frozen.evidence().observations.ln();
-        let plain = |proposal: &Refined| proposal.score - surcharge * proposal.law.numbers() as f64;
+        let plain = |proposal: &Refined| proposal.score - surcharge * Energy::complexity(&proposal.law.units);
         let losers = proposals.iter().filter(|proposal| proposal.score > own.score && plain(proposal) < plain(own));
         losers.min_by(|a, b| plain(a).total_cmp(&plain(b)))
     }
@@ -187,7 +187,7 @@ impl Step<'_> {
                 return Ok(None);
             }
             let gain = before - frozen.score(&trial.law, &trial.fit);
-            let has_changed = !is_own(&trial.law) || gain > SETTLED * penalty;
+            let has_changed = trial.law.numbers() > current.law.numbers() || gain > SETTLED * penalty;
             let goes_on = has_changed || lags(&frozen, &trial.fit) || is_much_closer(&trial.fit);
             Ok(Some(Outcome { band: Some(band(&trial.law, proposal)), best: trial, goes_on }))
         };

@@ -11,8 +11,10 @@ use std::ops::Range;
 const BEAM: usize = 40;
 const MOST_UNITS: usize = 6;
 /// How many laws are proposed for their score, and how many more for being simpler.
-const BEST: usize = 4;
+const BEST: usize = 3;
 const SIMPLER: usize = 2;
+/// A simpler law is not worth refining if the logarithm of its misfit is higher by more than this.
+const CLOSE: f64 = 0.7;
 /// The furthest that a first-order step is trusted to move an angle in radians, an exponent's number, and any other.
 const TRUSTED_ANGLE: f64 = 0.3;
 const TRUSTED_EXPONENT: f64 = 0.8;
@@ -58,7 +60,8 @@ impl Table<'_> {
             }
             units.push(unit);
         }
-        let score = self.frozen.evidence().score(self.products[(0, 0)] + slope.dot(&solution), columns.len());
+        let score =
+            self.frozen.evidence().score(self.products[(0, 0)] + slope.dot(&solution), Energy::complexity(&units));
         score.is_finite().then_some(Subset { members, units, score })
     }
 }
@@ -97,13 +100,13 @@ pub fn best(frozen: &Frozen, dictionary: &[Unit], own: usize) -> Result<Vec<Ener
     }
     found.sort_by(|a, b| a.score.total_cmp(&b.score));
     let mut seen = BTreeSet::new();
-    let mut laws: Vec<_> =
-        found.into_iter().map(|subset| Energy { dims: frozen.units.dims, units: subset.units }).collect();
-    laws.retain(|law| seen.insert(law.structure()));
     // Frozen stiffnesses flatter a law with many numbers, so the best with fewer than any so far are proposed too.
     let (mut proposals, mut fewest) = (Vec::new(), usize::MAX);
-    for law in laws {
-        if proposals.len() < BEST || law.numbers() < fewest && proposals.len() < BEST + SIMPLER {
+    let close = found.first().map_or(0.0, |best| best.score + CLOSE * frozen.evidence().observations);
+    for Subset { units, score, .. } in found {
+        let law = Energy { dims: frozen.units.dims, units };
+        let is_simpler = law.numbers() < fewest && proposals.len() < BEST + SIMPLER && score < close;
+        if (proposals.len() < BEST || is_simpler) && seen.insert(law.structure()) {
             fewest = fewest.min(law.numbers());
             proposals.push(law);
         }
