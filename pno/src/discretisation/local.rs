@@ -128,7 +128,7 @@ impl<T: Real> Forces<T> for PointForces<T> {
         for (gradient, stress) in gradients.chunks(dims * dims).zip(self.stresses(&gradients)?.chunks(dims * dims)) {
             let f = Matrix3::identity() + gradient_of(dims, gradient);
             values.push(f.determinant().powf((dims as f64).recip()) - 1.0);
-            values.extend(&(gradient_of(dims, stress) * f.transpose() / f.determinant()));
+            values.extend(&self.law.cauchy(&f, &gradient_of(dims, stress)));
         }
         Ok(self.points.to_sites(10, &values).chunks(10).map(|x| (x[0], Matrix3::from_column_slice(&x[1..]))).collect())
     }
@@ -256,7 +256,7 @@ mod tests {
             units: units.map(|(measure, response, weight)| Unit::new(measure, response, weight, &[])).into(),
         };
         let forces = PointForces::new(&Arc::new(Points::of(&body)), Arc::new(law.summands(1.0)));
-        let field = (0..body.sites.len() * dims).map(|at| 0.001 * (at as f64).sin()).collect();
+        let field = (0..body.sites.len() * dims).map(|at| 2e-4 * (at as f64).sin()).collect();
         (body, forces, field)
     }
 

@@ -3,7 +3,7 @@
 use super::Model;
 use super::local::StressLaw;
 use crate::error::{Error, Result, usage};
-use nalgebra::{DMatrix, DVector, Rotation3, Vector3};
+use nalgebra::{DMatrix, DVector, Matrix3, Rotation3, Vector3};
 use std::sync::Arc;
 
 crate::choice::choice! {
@@ -28,7 +28,7 @@ pub struct CurvePoint {
     pub strain: f64,
     /// Force per undeformed area: `P[0, 0]`, or `P[0, 1]` in simple shear.
     pub stress: f64,
-    /// The same entry of the Cauchy stress, which in two dimensions takes the thickness as unchanged.
+    /// The same entry of the Cauchy stress. A sheet's counts its thinning, and any other 2D law is in plane strain.
     pub true_stress: f64,
     /// The deformation gradient.
     pub gradient: Vec<f64>,
@@ -50,6 +50,11 @@ pub struct Moduli {
     pub shear: Vec<f64>,
     /// For those planes: the contraction along the second axis over the extension along the first.
     pub poisson: Vec<f64>,
+}
+
+/// A matrix in three dimensions, with this value on the diagonal of those that it lacks.
+fn padded(matrix: &DMatrix<f64>, diagonal: f64) -> Matrix3<f64> {
+    Matrix3::from_fn(|row, column| matrix.get((row, column)).copied().unwrap_or(diagonal * f64::from(row == column)))
 }
 
 /// A model seen from turned axes.
@@ -168,7 +173,7 @@ impl Model {
             points.push(CurvePoint {
                 strain,
                 stress: piola[shown],
-                true_stress: (&piola * gradient.transpose())[shown] / gradient.determinant(),
+                true_stress: turned.law.cauchy(&padded(&gradient, 1.0), &padded(&piola, 0.0))[shown],
                 gradient: gradient.transpose().as_slice().into(),
                 piola: piola.transpose().as_slice().into(),
                 covered: self.stretch_range.map(within),

@@ -21,6 +21,14 @@ pub trait StressLaw<T>: Send + Sync {
     fn moduli(&self, gradients: &[f64]) -> Result<Vec<f64>>;
     /// An energy has symmetric moduli, and is computed in `f64` whatever `T` is.
     fn is_energy(&self) -> bool;
+    /// Whether the law is that of an incompressible sheet, whose thickness changes as one over its area.
+    fn is_sheet(&self) -> bool {
+        false
+    }
+    /// The Cauchy stress, from a gradient `F` and its first Piola stress.
+    fn cauchy(&self, f: &Matrix3<f64>, piola: &Matrix3<f64>) -> Matrix3<f64> {
+        piola * f.transpose() / if self.is_sheet() { 1.0 } else { f.determinant() }
+    }
     /// The part of the law that depends on the volume alone and is so stiff that it would lock a mesh.
     fn locking_bulk(&self) -> Option<Bulk> {
         None

@@ -91,6 +91,17 @@ impl Energy {
         self.units.iter().enumerate().map(parameter).collect()
     }
 
+    /// Whether most of its stiffness is that of a thin, incompressible sheet, leaving aside fibres that fit either state.
+    pub fn is_sheet(&self) -> bool {
+        let weight = |is_sheet: bool| -> f64 {
+            let tells = |unit: &&Unit| {
+                unit.measure.is_sheet(self.dims) == is_sheet && (is_sheet || unit.measure.angles(self.dims) == 0)
+            };
+            self.units.iter().filter(tells).map(|unit| unit.weight).sum()
+        };
+        weight(true) > weight(false)
+    }
+
     pub fn formulas(&self) -> Vec<String> {
         self.units.iter().map(|unit| unit.formula(self.dims)).collect()
     }
@@ -157,6 +168,6 @@ impl Energy {
             positive_only: true,
             direction: Vector3::zeros(),
         });
-        Summands { dims: self.dims, list }
+        Summands { dims: self.dims, is_sheet: self.is_sheet(), list }
     }
 }

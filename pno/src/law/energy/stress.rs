@@ -28,6 +28,7 @@ pub struct Summand {
 #[derive(Clone)]
 pub struct Summands {
     pub dims: usize,
+    pub is_sheet: bool,
     /// The barrier against a crush comes last.
     pub list: Vec<Summand>,
 }
@@ -318,6 +319,10 @@ impl<T: Real> StressLaw<T> for Summands {
 
     fn is_energy(&self) -> bool {
         true
+    }
+
+    fn is_sheet(&self) -> bool {
+        self.is_sheet
     }
 
     fn locking_bulk(&self) -> Option<Bulk> {
