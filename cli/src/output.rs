@@ -59,7 +59,9 @@ pub fn tell_even_if_silenced(text: impl Display) {
 }
 
 pub fn tell_notes(notes: &[String]) {
-    notes.iter().for_each(|note| tell(format!("note: {note}")));
+    notes
+        .iter()
+        .for_each(|note| tell(if note.starts_with("warning: ") { note.clone() } else { format!("note: {note}") }));
 }
 
 pub fn tell_warnings(warnings: &[String]) {

@@ -160,6 +160,5 @@ pub fn banded(x: &str, y: &str, curves: &[Banded]) -> Result<String> {
 pub fn against(x: &str, y: &str, measured: Series, predicted: Series) -> Result<String> {
     let both = [measured, predicted];
     let Range { start, end } = span(heights(&both).chain([0.0]));
-    let legend = if end > -start { SeriesLabelPosition::UpperLeft } else { SeriesLabelPosition::UpperRight };
-    plot([x, y], 1.05 * start..1.05 * end, &both, &[false, true], legend)
+    plot([x, y], 1.05 * start..1.05 * end, &both, &[false, true], SeriesLabelPosition::UpperLeft)
 }

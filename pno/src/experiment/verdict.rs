@@ -7,12 +7,17 @@ use std::collections::BTreeMap;
 
 /// A misfit of more than this many times the noise is no chance. A true law on a fair mesh leaves up to about twice.
 const FAR_ABOVE_NOISE: f64 = 3.0;
-/// A mesh alone can leave this fraction of the motion, which shows where data have no noise.
-const MESH_ERROR: f64 = 0.003;
+/// A mesh alone can leave this fraction of the motion. Data with less noise than the second fraction are a simulation's,
+/// whose own mesh can leave the third.
+const MESH_ERROR: f64 = 0.001;
+const NOISELESS: f64 = 5e-5;
+const SIMULATION_ERROR: f64 = 0.005;
+/// A misfit of this fraction of the motion hides most of a law, even if it is all noise.
+const FAINT: f64 = 0.05;
 /// A load cell is good to this fraction, and better.
 const FORCE_ERROR: f64 = 0.05;
-/// Doubt about the outline is mentioned above the first fraction of the stresses, and is a warning above the second.
-const OUTLINE_DOUBT: [f64; 2] = [0.005, 0.02];
+/// An outline that leaves more doubt than this fraction of the stresses is a reason to measure the width.
+const OUTLINE_DOUBT: f64 = 0.02;
 /// The misfit is located on a grid with about this many cells along the specimen.
 const REGIONS: f64 = 14.0;
 
@@ -71,12 +76,19 @@ impl Verdict {
         let motions: Vec<_> = misfits.iter().map(|frame| variation(split.dims, split.measured(frame.0))).collect();
         let motion = norm(&motions) / (motions.len() as f64).sqrt();
         let mut verdict = Self { noise: split.noise().map(|noise| noise.size), misfit, ..Self::default() };
-        if verdict.multiple().is_some_and(|multiple| multiple > FAR_ABOVE_NOISE) && misfit > MESH_ERROR * motion {
+        let floor = if verdict.noise < Some(NOISELESS * motion) { SIMULATION_ERROR } else { MESH_ERROR };
+        if verdict.multiple().is_some_and(|multiple| multiple > FAR_ABOVE_NOISE) && misfit > floor * motion {
             verdict.warnings.push(format!(
                 "the law does not explain this test: {}, and is largest near ({}). Likely causes are an uneven material \
                  or thickness, a wrong outline, a slipping grip, or a material that is not elastic; see the report's map",
                 verdict.words(),
                 worst_place(split, misfits)
+            ));
+        } else if misfit > FAINT * motion {
+            verdict.warnings.push(format!(
+                "the misfit is {:.0}% of the specimen's deformation, so the frames say little about the law; test to a \
+                 larger strain, or correlate with larger subsets",
+                100.0 * misfit / motion
             ));
         }
         if let Some(error) = force_error.filter(|&error| error > FORCE_ERROR) {
@@ -96,13 +108,15 @@ impl Verdict {
 
     pub(crate) fn with_outline_doubt(mut self, doubt: Option<f64>) -> Self {
         self.outline_doubt = doubt;
-        if let Some(doubt) = doubt.filter(|&doubt| doubt > OUTLINE_DOUBT[0]) {
-            let words = format!(
-                "the frames do not fix the specimen's width, which leaves every stress uncertain by {:.1}%; measure the \
-                 narrowest width, and import again with `width`",
-                100.0 * doubt
-            );
-            if doubt > OUTLINE_DOUBT[1] { self.warnings.push(words) } else { self.notes.push(words) }
+        match doubt.map(|doubt| (doubt > OUTLINE_DOUBT, 100.0 * doubt)) {
+            Some((true, percent)) => self.warnings.push(format!(
+                "the frames do not fix the specimen's width, which leaves every stress uncertain by {percent:.1}%; measure \
+                 the narrowest width, and import again with `width`"
+            )),
+            Some((false, percent)) => self.notes.push(format!(
+                "the fitted edges leave every stress uncertain by {percent:.2}%; import takes a measured `width`"
+            )),
+            None => {}
         }
         self
     }

@@ -10,7 +10,7 @@ const EDGES: [(&str, usize, f64); 6] =
 /// How far an edge may lie within the specimen's extreme, as a share of its length. A camera is never quite square.
 const SKEW: f64 = 0.04;
 
-/// A grip's edge is worth a note if it is askew by more than this many degrees.
+/// A grip's edge is worth a note if it is askew by more than this many degrees, and by more than a ragged row of points.
 const ASKEW: f64 = 2.5;
 
 #[derive(Clone, Copy)]
@@ -119,6 +119,7 @@ impl Grip {
         let Place::Edge { across, .. } = self.place else { return None };
         let points: Vec<_> = self.nodes.iter().map(|&node| model.points[node]).collect();
         let [depth, length] = [across, 1 - across].map(|axis| extent(&points, axis)).map(|[low, high]| high - low);
-        Some(depth.atan2(length).to_degrees()).filter(|&degrees| degrees > ASKEW)
+        Some(depth.atan2(length).to_degrees())
+            .filter(|&degrees| degrees > ASKEW && depth * points.len() as f64 > 2.0 * length)
     }
 }

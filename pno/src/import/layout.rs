@@ -103,7 +103,7 @@ impl Layout {
                 options.width.is_none(),
                 "the points have no smooth outline of that `width`; pass a file as the `mesh`"
             );
-            notes.push("the points have no smooth outline, so the mesh ends at them and lacks any material beyond; pass a file as the `mesh`".into());
+            notes.push("warning: the points have no smooth outline, so the mesh ends at them and lacks any material beyond; pass a file as the `mesh`".into());
             return Ok(Self { cuts: places.into_iter().flat_map(|place| place.1).collect(), ..rough });
         };
         notes.extend(describe(&meshed, &known, subset.is_some()));

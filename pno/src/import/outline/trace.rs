@@ -127,6 +127,7 @@ impl Rim {
                 self.sides(side, next).into_iter().for_each(|side| held[side] = true);
             }
         }
+        let as_marked = held.clone();
         for (&from, &to) in corners.iter().zip(corners.iter().cycle().skip(1)) {
             let (sides, length) = (self.sides(from, to), self.between(from, to));
             let fraction = sides.iter().filter(|&&side| held[side]).count() as f64 / sides.len() as f64;
@@ -141,7 +142,8 @@ impl Rim {
                 held[side] = held[sides[at.clamp(first, last)]];
             }
         }
-        held
+        // An end that is too narrow for two corners has been taken for part of a long side.
+        if held.contains(&true) { held } else { as_marked }
     }
 
     /// A rim without corners or grips is one closed run.
