@@ -25,10 +25,15 @@ def solid_law():
         "bulk.cube": [0.3],
         "volume.square": [1.5],
         "fibre-isochoric-tension.exp-square": [0.4, 0.5, 0.3, -0.5],
+        "stretches.linear": [0.1, 1.5],
+        "compressible-stretches.linear": [0.1, -1.0],
+        "volume-power.linear": [0.2, 0.7],
+        "length.dip": [0.1, 0.2],
+        "fibre-isochoric-tension-dispersed.square": [0.3, -0.4, 0.2, 0.1],
     }
     arrays = {f"energy.{at:02}.{name}": np.array(values) for at, (name, values) in enumerate(units.items())}
     facts = {
-        "pno_format": "2",
+        "pno_format": "3",
         "form": "energy",
         "dims": "3",
         "horizon": "1",

@@ -63,8 +63,28 @@ def test_errors_name_arguments_and_not_flags(sheet_law):
 
 
 def test_training_lets_other_threads_run_and_stops_on_a_signal():
-    threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
-    began = time.monotonic()
+    ticks = []
+
+    def tick_and_interrupt():
+        for _ in range(50):
+            time.sleep(0.01)
+            ticks.append(any(frame.f_code.co_name == "train" for frame in sys._current_frames().values()))
+        signal.raise_signal(signal.SIGINT)
+
+    threading.Thread(target=tick_and_interrupt).start()
     with pytest.raises(KeyboardInterrupt):
-        pno.train(ROOT / "data/hgo", sigma=(8, 8), epochs=10**6, patience=10**6)
-    assert time.monotonic() > began + 0.4
+        pno.train(ROOT / "data/hgo", sigma=(8, 8), epochs=10**6, patience=10**6, progress=False)
+    assert sum(ticks) > 40
+
+
+def test_a_law_that_does_not_explain_its_points_warns_in_training_and_on_loading(tmp_path):
+    arrays = {path.stem: np.load(path) for path in SHEET.glob("*.npy")}
+    points, measured = arrays["coords"], arrays["u"][4:5].astype(float)
+    # One patch hardly stretches, as if it were stiff.
+    measured -= 0.2 * (points - [30, 30]) * np.exp(-((points - [30, 30]) ** 2).sum(1, keepdims=True) / 40)
+    arrays.update(u=measured * np.nan, grip_forces=arrays["grip_forces"][4:5], points=points, measured=measured)
+    with pytest.warns(pno.TrustWarning, match=r"warning: .* times the noise .* near \([23]\d[.\d]*, [23]\d.* uneven"):
+        law = pno.train(pno.Split(**arrays), family="neo-hookean", order=1, epochs=2)
+    law.save(tmp_path / "law.safetensors")
+    with pytest.warns(pno.TrustWarning, match="in training"):
+        assert pno.Model.load(tmp_path / "law.safetensors").info["warnings"]

@@ -128,7 +128,7 @@ proptest! {
 fn newer_and_unsound_models_are_refused() {
     let (scratch, law) = (Scratch::new(), Law::fibrous(0.3));
     for (key, value, advice) in
-        [("pno_format", "3", "newer pno"), ("form", "cubic", "newer pno"), ("horizon", "-1", "horizon")]
+        [("pno_format", "4", "newer pno"), ("form", "cubic", "newer pno"), ("horizon", "-1", "horizon")]
     {
         let mut law = law.clone();
         law.metadata.insert(key.into(), value.into());

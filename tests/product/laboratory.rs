@@ -51,7 +51,7 @@ fn holes_stay_open_and_lost_points_stay_material() {
     let scratch = frames();
     let split = import(&scratch, Meshing::Auto, EDGES, LOG, None).unwrap();
     assert!((240.0 - 36.0..240.0 - 24.0).contains(&area(&split)), "{}", area(&split));
-    assert_eq!([0, 1, 2].map(|frame| split.displacement(frame).iter().filter(|x| x.is_nan()).count()), [0, 2, 2]);
+    assert_eq!([0, 1, 2].map(|frame| split.measured(frame).iter().filter(|x| x.is_nan()).count()), [0, 2, 2]);
     assert!(split.grips().iter().all(|weights| weights.iter().sum::<f64>() == 13.0));
     assert_eq!(split.grip_forces(1), [-1250.5, 1250.5]);
     for (x, u) in split.coords().chunks(2).zip(split.displacement(2).chunks(2)).filter(|(_, u)| !u[0].is_nan()) {
@@ -70,6 +70,54 @@ fn holes_stay_open_and_lost_points_stay_material() {
     assert!(scratch.text("specimen/dataset.toml").contains("thickness = 2"));
     scratch.ok("inspect specimen --out mesh.svg");
     assert!(scratch.text("mesh.svg").contains("lost"));
+}
+
+/// A grid of 21 x 11 points, stretched by 2% more in each frame. The last frame keeps only this many columns.
+fn strip(columns: i32, preamble: &str) -> Scratch {
+    let scratch = Scratch::new();
+    for frame in 0..3 {
+        let points = (0..21 * 11).map(|at| (at / 11, at % 11)).filter(|(x, _)| frame < 2 || *x < columns);
+        let rows: String = points
+            .map(|(x, y)| format!("{x},{y},{},{}\n", 0.02 * f64::from(frame * x), -0.008 * f64::from(frame * y)))
+            .collect();
+        scratch.write(&format!("frames/{frame}.csv"), format!("{preamble}x,y,u,v\n{rows}"));
+    }
+    scratch
+}
+
+#[test]
+fn a_node_that_the_points_do_not_reach_has_nan_and_never_a_guess() {
+    for columns in [18, 19, 20] {
+        let split = import(&strip(columns, ""), Meshing::Auto, EDGES, LOG, None).unwrap();
+        assert_close(&[area(&split)], &[200.0], 1e-12, "the area");
+        for (x, u) in split.coords().chunks(2).zip(split.displacement(2).chunks(2)) {
+            let is_right = (u[0] - 0.04 * x[0]).abs() < 1e-9 && (u[1] + 0.016 * x[1]).abs() < 1e-9;
+            assert!(if x[0] > 19.9 { u[0].is_nan() } else { is_right || u[0].is_nan() && x[0] > 16.9 }, "{x:?}: {u:?}");
+        }
+    }
+}
+
+#[test]
+fn the_first_outline_follows_the_subset_the_scale_and_the_width() {
+    let scratch = strip(21, "*** Subset size: 3\n");
+    let area_with = |flags: &str| {
+        let _ = std::fs::remove_dir_all(scratch.path("out"));
+        scratch.ok(&format!("import frames --mesh auto --grip left:x --grip right:x {flags} --out out"));
+        area(&Split::read(&scratch.path("out"), &Default::default()).unwrap())
+    };
+    let areas = ["", "--subset 5", "--scale 0.1", "--scale 0.1 --subset 0.5", "--width 12", "--cut top"].map(area_with);
+    for (got, want) in areas.into_iter().zip([272.0, 312.0, 2.72, 3.12, 240.0, 236.0]) {
+        assert_close(&[got], &[want], 1e-9, "the area");
+    }
+    let refused = |flags: &str, words: &[&str]| {
+        scratch.fails(&format!("import frames --grip left:x {flags} --out other"), 2, words)
+    };
+    refused("--mesh auto --width 5", &["the points span 10", "--width"]);
+    refused("--mesh auto --subset 0", &["--subset", "positive"]);
+    refused("--mesh auto --cut middle", &["--cut middle names no place"]);
+    refused("--mesh a.msh --width 12", &["--width", "--mesh auto"]);
+    scratch.write(MESHES[0].0, MESHES[0].1);
+    scratch.fails("import frames --mesh a.msh --grip left:x --scale 1000 --out other", 1, &["a.msh", "one unit"]);
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod atoms;
 mod commands;
 mod damage;
 mod dic;
+mod elements;
 mod energy;
 mod forms;
 #[cfg(unix)]
@@ -19,6 +20,7 @@ mod limits;
 mod modules;
 mod parity;
 mod physics;
+mod recovery;
 mod release_one_api;
 mod releases;
 mod report;

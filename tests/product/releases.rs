@@ -52,11 +52,27 @@ fn a_model_a_specimen_and_a_checkpoint_of_format_two_open() {
     let (model, scratch) = (crate::support::energy_law(), Scratch::new());
     assert!(model.fibres().len() == 1 && model.band().len() == 32 && !model.is_from_displacements());
     let data = DataSet::read(&fixture("format-2/data"), &Default::default(), 0).unwrap();
-    let solution = problem(&model, &data.train).solve(0, pno::Layer::Data, &Default::default()).unwrap();
+    // The fixture's frames were made on its own linear cells.
+    let linear = pno::Problem::<f64>::with_order(&Device::cpu(), &model, &data.train, Some(1)).unwrap();
+    let solution = linear.solve(0, pno::Layer::Data, &Default::default()).unwrap();
     assert!(solution.error.unwrap() < 0.02);
     crate::support::assert_close(&solution.grip_forces, data.train.grip_forces(0), 0.03, "grip forces");
     scratch.write("checkpoint.safetensors", std::fs::read(fixture("format-2/run/checkpoint.safetensors")).unwrap());
     let mut trainer = Trainer::<f32>::new(&Device::cpu(), &data, &Default::default()).unwrap();
     assert!(Run::open(&scratch.path("")).unwrap().resume(&mut trainer).unwrap());
     assert!(trainer.best_model().formulas() == model.formulas() && trainer.is_finished());
+}
+
+#[test]
+fn a_model_a_specimen_and_an_interrupted_run_of_format_three_open() {
+    let (model, scratch) = (Model::load(&fixture("format-3/run/model.safetensors")).unwrap(), Scratch::new());
+    let data = DataSet::read(&fixture("format-3/data"), &Default::default(), 0).unwrap();
+    assert!(data.train.has_open_outline() && data.train.measured_points().len() == 2 * 211);
+    scratch.write("checkpoint.safetensors", std::fs::read(fixture("format-3/run/checkpoint.safetensors")).unwrap());
+    let mut trainer = Trainer::<f32>::new(&Device::cpu(), &data, &Default::default()).unwrap();
+    assert!(Run::open(&scratch.path("")).unwrap().resume(&mut trainer).unwrap());
+    assert!(*trainer.best_model() == model && !trainer.is_finished());
+    trainer.advance().unwrap();
+    let solution = problem(trainer.best_model(), &data.train).solve(1, pno::Layer::Data, &Default::default()).unwrap();
+    crate::support::assert_close(&solution.grip_forces, data.train.grip_forces(1), 0.05, "grip forces");
 }

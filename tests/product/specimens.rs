@@ -65,18 +65,30 @@ fn every_form_passes_the_patch_test_with_the_grip_force_of_its_stress() {
         let affine = |x: &[f64]| {
             gradient.chunks(dims).map(|row| row.iter().zip(x).map(|(a, x)| a * x).sum()).collect::<Vec<f64>>()
         };
-        let split = gripped(dims, 5, |coords| coords.chunks(dims).flat_map(affine).collect(), None);
+        let split =
+            gripped(dims, if dims == 2 { 5 } else { 3 }, |coords| coords.chunks(dims).flat_map(affine).collect(), None);
         let surface = split.coords().chunks(dims).flat_map(|x| vec![x.iter().any(|x| x % 1.0 == 0.0); dims]).collect();
         let split = split.with_fixed(surface).unwrap();
         let solution = problem(&model, &split).solve(0, Layer::Data, &tight(Method::Auto)).unwrap();
         assert!(solution.error.unwrap() < 1e-10, "{dims} {}: {:?}", model.form(), solution.error);
 
-        // Uniform stresses on the other faces reach a grip's rim too, and cancel there only if the mesh is symmetric.
+        // Under a uniform stretch along x, the other faces carry no force along x, so a grip has the stress on its own.
         let uniaxial = gripped(dims, 2, stretched(dims, 0.1), None);
-        let forces = problem(&model, &uniaxial).response(uniaxial.displacement(0)).unwrap();
-        let f: Vec<_> =
-            (0..dims * dims).map(|at| f64::from(at % (dims + 1) == 0) + if at == 0 { 0.1 } else { 0.0 }).collect();
-        assert_close(&forces.stress[..1], &model.stress(dims, &f).unwrap()[..1], 1e-10, "stress");
+        let surface = uniaxial.coords().iter().enumerate().map(|(at, x)| at % dims > 0 && x % 1.0 == 0.0).collect();
+        let (uniaxial, mut f) = (uniaxial.with_fixed(surface).unwrap(), vec![0.0; dims * dims]);
+        f.iter_mut().step_by(dims + 1).enumerate().for_each(|(axis, entry)| *entry = if axis == 0 { 1.1 } else { 1.0 });
+        let (stress, problem) = (model.stress(dims, &f).unwrap(), problem(&model, &uniaxial));
+        let thinning = if model == energy_law() { 1.1 } else { 1.0 };
+        assert_close(
+            &problem.response(uniaxial.displacement(0)).unwrap().stress[..1],
+            &[thinning * stress[0]],
+            1e-10,
+            "stress",
+        );
+        if model.is_isotropic() {
+            let forces = problem.solve(0, Layer::Data, &tight(Method::Auto)).unwrap().grip_forces;
+            assert_close(&forces, &[-stress[0], stress[0]], 1e-9, "the grips' forces");
+        }
     }
 }
 
@@ -104,6 +116,18 @@ fn a_traction_gives_the_uniaxial_curve_and_the_reaction_counts_the_thickness() {
         );
         assert_close(&solution.grip_forces, &[-2.0 * end.stress], 1e-7, "the reaction");
     }
+}
+
+#[test]
+fn the_true_stress_of_a_sheet_counts_its_thinning() {
+    let last = |model: Model| model.curve(pno::LoadPath::Biaxial, 0.0, 0.3, 1).unwrap().pop().unwrap();
+    let (sheet, plane_strain) = (last(energy_law()), last(untrained(2, Form::Energy)));
+    assert_close(
+        &[sheet.true_stress, plane_strain.true_stress],
+        &[1.3 * sheet.stress, plane_strain.stress / 1.3],
+        1e-12,
+        "true",
+    );
 }
 
 #[test]
@@ -151,7 +175,7 @@ fn the_commands_give_grip_forces_cells_curves_and_stresses() {
     let scratch = Scratch::new();
     let (run, data) = (crate::support::fixture("format-2/run"), crate::support::fixture("format-2/data"));
     let (run, data) = (run.display(), data.display());
-    let solved = scratch.json(&format!("solve {run} {data} --out u.vtu --json"));
+    let solved = scratch.json(&format!("solve {run} {data} --order 1 --out u.vtu --json"));
     assert!(solved["grip_forces"][0][0].as_f64().unwrap() < 0.0 && solved["grip_force_error"].as_f64().unwrap() < 0.03);
     assert!(scratch.text("u_0.vtu").contains("\n5 5 5"));
     scratch.ok(&format!("report {run} {data} --out report.html"));
