@@ -1,4 +1,4 @@
-"""Draw docs/sheet.png: the shipped sheet's last frame, and the stresses learned from it beside the true ones.
+"""Draw docs/dog-bone.png: the shipped test's points in their fitted outline, and the learned curve on the true one.
 
 Usage: python benches/picture.py PNO
 """
@@ -10,37 +10,34 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from specimens import Judge
+from laboratory import imported
 
 ROOT = Path(__file__).resolve().parents[1]
-SHEET = ROOT / "data/sheet"
-# Each path's place in truth.npz, and the component of stress that is drawn.
-PATHS = {"biaxial": (2, 0, 0), "pure shear": (4, 0, 0), "simple shear": (5, 0, 1)}
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        judge = Judge(Path(sys.argv[1]), SHEET, Path(scratch))
-        learned, true = judge.stress(judge.train("run"), "paths_0.5"), judge.truth["paths_0.5_P"]
-    figure = Figure(figsize=(7.6, 3.3), layout="constrained")
-    test, curves = figure.subplots(1, 2, width_ratios=[3, 5])
+        judge = imported(Path(sys.argv[1]), ROOT / "data/dog-bone", Path(scratch), [])
+        model = judge.train("run")
+        learned = judge.stress(model, "uniaxial")[:, 0, 0]
+        names = ("coords", "cells", "points", "measured")
+        coords, cells, points, frames = (np.load(model.parent / f"fitted-specimen/{name}.npy") for name in names)
+    figure = Figure(figsize=(8.4, 3.1), layout="constrained")
+    test, curve = figure.subplots(1, 2, width_ratios=[5, 4])
 
-    coords, cells, frames = (np.load(SHEET / f"{name}.npy") for name in ("coords", "cells", "u"))
-    moved = coords + frames[-1]
-    field = test.tripcolor(*moved.T, np.linalg.norm(frames[-1], axis=1), triangles=cells, edgecolors="w", lw=0.1)
-    figure.colorbar(field, label="displacement, mm")
-    test.set(title=f"One of {len(frames)} simulated frames", aspect="equal")
+    test.tripcolor(*coords.T, np.zeros(len(cells)), triangles=cells, cmap="Greys", vmin=-1, vmax=4)
+    field = test.scatter(*points.T, c=frames[-1, :, 1], s=7, marker="s", cmap="RdBu_r", lw=0)
+    figure.colorbar(field, label="displacement across, mm", shrink=0.8)
+    test.set(title="Simulated points, and the outline found (grey)", aspect="equal")
     test.axis("off")
 
-    strain = np.linspace(0, 0.5, true.shape[1] + 1)[1:]
-    for name, (path, row, column) in PATHS.items():
-        curves.plot(strain, learned[path, :, row, column], label=name)
-        curves.plot(strain[1::2], true[path, 1::2, row, column], "k.", ms=4)
-    curves.plot([], "k.", ms=4, label="the true law")
-    curves.set(title="The learned law", xlabel="strain", ylabel="nominal stress, MPa")
-    curves.spines[["top", "right"]].set_visible(False)
-    curves.legend(frameon=False)
-    figure.savefig(ROOT / "docs/sheet.png", dpi=100)
+    strain = judge.truth["uniaxial_F"][:, 0, 0] - 1
+    curve.plot([0, *strain], [0, *learned], label="learned")
+    curve.plot(strain, judge.truth["uniaxial_P"][:, 0, 0], "k.", ms=5, label="the true law")
+    curve.set(title="Uniaxial tension", xlabel="strain", ylabel="nominal stress, MPa")
+    curve.spines[["top", "right"]].set_visible(False)
+    curve.legend(frameon=False)
+    figure.savefig(ROOT / "docs/dog-bone.png", dpi=100)
 
 
 if __name__ == "__main__":
