@@ -2,7 +2,7 @@
 
 Usage: python benches/training.py PNO... [--threads 2 1] [--seeds 0]
 
-Give a second binary, such as release 1's, to time the two in turn.
+Several binaries are timed in turn.
 """
 
 import argparse

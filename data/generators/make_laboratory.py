@@ -84,7 +84,7 @@ class Sheet:
     def __init__(self, shape: str) -> None:
         self.corners, self.triangles = triangulate(SHAPES[shape])
         self.mesh = fem.Mesh(self.corners, self.triangles, "triangle").add_midpoints_edges()
-        self.find = Triangulation(*self.corners.T, self.triangles).get_trifinder()
+        self.find = Triangulation(self.corners[:, 0], self.corners[:, 1], self.triangles).get_trifinder()
 
     def pull(self, energy: Energy, strains: Array) -> tuple[Array, Array, Array]:
         """The fields, the tension along each axis, and a sample of the deformation gradients."""

@@ -114,6 +114,7 @@ fn the_first_outline_follows_the_subset_the_scale_and_the_width() {
     };
     refused("--mesh auto --width 5", &["the points span 10", "--width"]);
     refused("--mesh auto --subset 0", &["--subset", "positive"]);
+    refused("--mesh auto --subset 27", &["--subset", "not in pixels"]);
     refused("--mesh auto --cut middle", &["--cut middle names no place"]);
     refused("--mesh a.msh --width 12", &["--width", "--mesh auto"]);
     scratch.write(MESHES[0].0, MESHES[0].1);

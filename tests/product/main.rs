@@ -22,6 +22,7 @@ mod parity;
 mod physics;
 mod recovery;
 mod release_one_api;
+mod release_two_api;
 mod releases;
 mod report;
 mod solving;

@@ -5,6 +5,7 @@ use super::meshes::Model;
 use super::outline::{self, Holder, Known};
 use super::triangulate::triangulate;
 use super::{Meshing, TableOptions};
+use crate::body::mesh::Mesh;
 use crate::body::probes::locate;
 use crate::body::scattered::pitch;
 use crate::body::{Point, difference, norm};
@@ -80,6 +81,12 @@ impl Layout {
             mesh.cells().len() > 0,
             points.path,
             "its points cannot be triangulated; check that they span an area"
+        );
+        let across = mesh.cells().map(|cell| Mesh::signed_volume(cell, &seen).abs()).sum::<f64>().sqrt();
+        usage!(
+            options.subset.is_none_or(|subset| subset < 0.5 * across),
+            "the points are only about {} across, so the `subset` is too wide; give it in their unit, and not in pixels",
+            short(across)
         );
         let rough = Self::on(Model { points: seen, mesh, sets: Default::default() }.without_unused_nodes(), options)?;
         let mut places: Vec<_> = rough.grips.iter().map(|grip| (grip.place, grip.nodes.clone())).collect();

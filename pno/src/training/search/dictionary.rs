@@ -1,7 +1,7 @@
 //! The units that a pass may choose from.
 
 use crate::law::energy::{Energy, Fibre, Measure, Response, Unit};
-use crate::training::{EnergyFamily, Settings};
+use crate::training::EnergyFamily;
 
 /// Values of `ln k` that are close enough together for a first-order step to bridge.
 fn rates(response: Response) -> &'static [f64] {
@@ -78,12 +78,12 @@ fn fibre_variants(units: &mut Vec<Unit>, law: &Energy) {
 }
 
 /// The law's own units, and then the rest. All have the law's total weight, which keeps their columns of one size.
-pub fn around(law: &Energy, settings: &Settings) -> Vec<Unit> {
+pub fn around(law: &Energy, isotropic: bool, family: Option<EnergyFamily>) -> Vec<Unit> {
     let mut units = Vec::new();
     for measure in Measure::all(law.dims).into_iter().filter(|measure| !matches!(measure, Measure::Fibre(_))) {
         first_numbers(measure, law.dims).iter().for_each(|numbers| with_responses(&mut units, measure, numbers));
     }
-    if !settings.isotropic {
+    if !isotropic {
         for (angles, tension_only) in
             scouting_angles(law.dims).iter().flat_map(|angles| [(angles, false), (angles, true)])
         {
@@ -93,7 +93,7 @@ pub fn around(law: &Energy, settings: &Settings) -> Vec<Unit> {
         }
         fibre_variants(&mut units, law);
     }
-    units.retain(|unit| settings.family.is_none_or(|family| family.has(unit)));
+    units.retain(|unit| family.is_none_or(|family| family.has(unit)));
     let weight = law.units.iter().map(|unit| unit.weight).sum();
     law.units.iter().cloned().chain(units).map(|unit| Unit { weight, ..unit }).collect()
 }

@@ -10,6 +10,8 @@ mod refine;
 mod rescale;
 mod step;
 mod subsets;
+#[cfg(test)]
+mod tests;
 
 use super::setup::{Part, Setup};
 use super::{Epoch, Settings};

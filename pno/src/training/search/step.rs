@@ -59,7 +59,7 @@ impl Step<'_> {
     }
 
     fn proposals(&self, frozen: &Frozen, law: &Energy) -> Result<Vec<Energy>> {
-        subsets::best(frozen, &dictionary::around(law, self.settings), law.units.len())
+        subsets::best(frozen, &dictionary::around(law, self.settings.isotropic, self.settings.family), law.units.len())
     }
 
     /// The law that best balances the measured fields themselves, if its solves fit clearly better than the current ones.
