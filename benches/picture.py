@@ -28,7 +28,7 @@ def main() -> None:
     test.tripcolor(*coords.T, np.zeros(len(cells)), triangles=cells, cmap="Greys", vmin=-1, vmax=4)
     field = test.scatter(*points.T, c=frames[-1, :, 1], s=7, marker="s", cmap="RdBu_r", lw=0)
     figure.colorbar(field, label="displacement across, mm", shrink=0.8)
-    test.set(title="Simulated points, and the outline found (grey)", aspect="equal")
+    test.set(title="Simulated points in the fitted outline", aspect="equal")
     test.axis("off")
 
     strain = judge.truth["uniaxial_F"][:, 0, 0] - 1

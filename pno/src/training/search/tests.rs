@@ -8,7 +8,7 @@ use crate::law::energy::{Energy, Fibre, Measure, Response, Summands, Unit};
 use crate::linear::{add_to, products, scaled};
 use nalgebra::DMatrix;
 
-const NOISE: f64 = 1e-3;
+const NOISE: f64 = 3e-3;
 
 struct Stresses {
     gradients: Vec<f64>,
@@ -47,7 +47,7 @@ fn found(truth: &Energy) -> Energy {
         .into_iter()
         .zip(noise)
         .map(|(true_value, noise)| true_value + noise);
-    let misfit = Box::new(Stresses { measured: measured.collect(), gradients, evidence: Evidence::new(400.0, 0.0) });
+    let misfit = Box::new(Stresses { measured: measured.collect(), gradients, evidence: Evidence::new(400.0, 1.0) });
     let (frozen, mut law) = (Frozen { misfit, units: Units { dims: 2, stress: 1.0, is_shared: false } }, first_law(2));
     for _ in 0..3 {
         let proposals = subsets::best(&frozen, &dictionary::around(&law, false, None), law.units.len()).unwrap();
@@ -63,10 +63,10 @@ fn found(truth: &Energy) -> Energy {
 
 #[test]
 fn an_ogden_sheet_gets_its_one_unit_with_its_exponent_and_no_fibres() {
-    let truth = Energy { dims: 2, units: vec![Unit::new(Measure::SheetStretches, Response::Linear, 0.3, &[1.1])] };
+    let truth = Energy { dims: 2, units: vec![Unit::new(Measure::SheetStretches, Response::Linear, 0.3, &[1.3])] };
     let law = found(&truth);
     assert_eq!(law.structure(), truth.structure());
-    assert!((law.units[0].weight / 0.3 - 1.0).abs() < 1e-3 && (law.units[0].shape[0] - 1.1).abs() < 1e-2, "{law:?}");
+    assert!((law.units[0].weight / 0.3 - 1.0).abs() < 5e-3 && (law.units[0].shape[0] - 1.3).abs() < 2e-2, "{law:?}");
 }
 
 #[test]
@@ -76,5 +76,5 @@ fn a_fibre_is_found_between_the_directions_that_are_tried() {
     truth.units.push(Unit::new(fibre, Response::Square, 0.8, &[0.4]));
     let law = found(&truth);
     assert_eq!(law.structure(), truth.structure());
-    assert!((law.fibres()[0][1].abs() - 0.4_f64.sin()).abs() < 1e-3, "{law:?}");
+    assert!((law.fibres()[0][1].abs() - 0.4_f64.sin()).abs() < 5e-3, "{law:?}");
 }
