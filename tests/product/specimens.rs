@@ -73,7 +73,7 @@ fn every_form_passes_the_patch_test_with_the_grip_force_of_its_stress() {
         assert!(solution.error.unwrap() < 1e-10, "{dims} {}: {:?}", model.form(), solution.error);
 
         // Under a uniform stretch along x, the other faces carry no force along x, so a grip has the stress on its own.
-        let uniaxial = gripped(dims, 2, stretched(dims, 0.1), None);
+        let uniaxial = gripped(dims, 3, stretched(dims, 0.1), None);
         let surface = uniaxial.coords().iter().enumerate().map(|(at, x)| at % dims > 0 && x % 1.0 == 0.0).collect();
         let (uniaxial, mut f) = (uniaxial.with_fixed(surface).unwrap(), vec![0.0; dims * dims]);
         f.iter_mut().step_by(dims + 1).enumerate().for_each(|(axis, entry)| *entry = if axis == 0 { 1.1 } else { 1.0 });
