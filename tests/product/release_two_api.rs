@@ -1,5 +1,6 @@
 //! The public items that release 2 added, and the engine's, with their exact types. That this compiles is the check; never
 //! change a line of it.
+#![allow(clippy::type_complexity, reason = "the types are what is pinned")]
 
 use pno::*;
 use std::ops::Range;

@@ -14,6 +14,8 @@ use rayon::prelude::*;
 const STEPS: [f64; 9] = [1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 11.0, 16.0, 22.0];
 /// A sum that grows by less than this from one step to the next has reached its level.
 const LEVEL: f64 = 1.2;
+/// Shared noise grows with at most this power of the step, and what is left of a smooth field with the third or more.
+const STEEPEST: f64 = 2.2;
 /// This fraction of a grid's points lie inside it, even if it is narrow or has lost some.
 const ON_GRID: f64 = 0.55;
 const MOST_PATTERNS: usize = 1500;
@@ -68,7 +70,7 @@ fn deviation(sums: &[Vec<f64>]) -> Option<f64> {
     let frames = sums.first()?.len();
     let whole: Vec<f64> = sums.iter().filter(|sum| sum.iter().all(|x| x.is_finite())).flatten().copied().collect();
     let mut values: Vec<f64> = sums.iter().flatten().copied().filter(|x| x.is_finite()).collect();
-    if frames > 1 && whole.len() >= 20 * frames * frames {
+    if frames > 1 && whole.len() >= 8 * frames * frames {
         let whole = DMatrix::from_column_slice(frames, whole.len() / frames, &whole);
         let eigen = (&whole * whole.transpose()).try_symmetric_eigen(f64::EPSILON, 500)?;
         let mut order = Vec::from_iter(0..frames);
@@ -120,18 +122,22 @@ impl Split {
             return at_step(STEPS[1]).map(|size| Noise { size, subset: None });
         };
         let motion = frames.iter().map(|&&frame| crate::linear::largest(self.measured(frame))).fold(0.0, f64::max);
-        let mut last = first;
-        for steps in STEPS.windows(2) {
-            let Some(next) = at_step(steps[1]) else { break };
-            if next <= LEVEL * last {
-                let (size, width) = (next.max(last), subset_width(first / next.max(last)).min(steps[1]));
-                // Rounding in a file of exact values has patterns of its own.
-                let overlaps = steps[0] > 1.0 && size > 1e-6 * motion && is_grid(&places, &buckets, dims, spacing);
-                return Some(Noise { size, subset: overlaps.then_some(width * spacing) });
+        // Where the true field takes over before the level is reached, the last sum that was still noise has to do.
+        let (mut size, mut step) = (first, STEPS[0]);
+        for next_step in STEPS.into_iter().skip(1) {
+            let Some(next) = at_step(next_step).filter(|&next| next <= size * (next_step / step).powf(STEEPEST)) else {
+                break;
+            };
+            let is_level = next <= LEVEL * size;
+            size = size.max(next);
+            if is_level {
+                break;
             }
-            last = next;
+            step = next_step;
         }
-        Some(Noise { size: first, subset: None })
+        // Rounding in a file of exact values has patterns of its own.
+        let overlaps = step > STEPS[0] && size > 1e-6 * motion && is_grid(&places, &buckets, dims, spacing);
+        Some(Noise { size, subset: overlaps.then(|| subset_width(first / size).min(LEVEL * step) * spacing) })
     }
 }
 
