@@ -1,8 +1,8 @@
 //! Learning an energy, and using it on meshes and grids alike.
 
 use crate::specimens::{block, gripped};
-use crate::support::{Scratch, assert_close, energy_law, grid, problem, root};
-use pno::{DataSet, Device, Layer, Model, Run, SolveOptions, Split, TrainOptions, Trainer};
+use crate::support::{Scratch, assert_close, energy_law, grid, problem, root, train_with_resumes};
+use pno::{DataSet, Device, Layer, Model, SolveOptions, Split, TrainOptions};
 
 /// Pulls and shears of a small block, solved with a known law.
 fn measured(truth: &Model, dims: usize, side: usize) -> Split {
@@ -29,17 +29,7 @@ fn measured(truth: &Model, dims: usize, side: usize) -> Split {
 fn a_sheet_with_fibres_is_found_when_nothing_is_told_and_resumes_to_the_same_bits() {
     let (truth, scratch) = (energy_law(), Scratch::new());
     let data = DataSet::divide(&measured(&truth, 2, 7), 0);
-    let fresh = || Trainer::<f32>::new(&Device::cpu(), &data, &TrainOptions::default()).unwrap();
-    let (run, mut unbroken) = (Run::open(&scratch.path("run")).unwrap(), fresh());
-    while !unbroken.is_finished() {
-        let mut resumed = fresh();
-        run.resume(&mut resumed).unwrap();
-        for trainer in [&mut unbroken, &mut resumed] {
-            trainer.advance().unwrap();
-        }
-        assert_eq!((resumed.best_model(), resumed.history()), (unbroken.best_model(), unbroken.history()));
-        run.save(&mut resumed).unwrap();
-    }
+    let unbroken = train_with_resumes(&scratch, &data, &TrainOptions::default());
     let (model, gradients) = (unbroken.best_model(), [1.3, 0.1, 0.0, 0.9, 0.9, -0.2, 0.1, 1.2]);
     assert_close(&model.stress(2, &gradients).unwrap(), &truth.stress(2, &gradients).unwrap(), 0.01, "stress");
     assert_eq!(&Model::load(&scratch.path("run/model.safetensors")).unwrap(), model);

@@ -1,7 +1,7 @@
 //! Signals, crashes, rivals and full disks lose nothing.
 
 use crate::support::{SMALL, Scratch, assert_refused, sheet, small};
-use pno::{DataSet, Device, Model, Run, Trainer};
+use pno::{DataSet, Model};
 use std::process::{Child, Command, Stdio};
 
 fn with_data() -> Scratch {
@@ -29,18 +29,7 @@ fn a_checkpoint_after_any_step_resumes_to_the_same_bits() {
     for loaded in [true, false] {
         let (scratch, data, mut options) = (Scratch::new(), DataSet::divide(&sheet(7, 6, loaded), 0), small());
         (options.epochs, options.batch) = (Some(4), Some(2));
-        let fresh = || Trainer::<f32>::new(&Device::cpu(), &data, &options).unwrap();
-        let (run, mut unbroken) = (Run::open(&scratch.path("run")).unwrap(), fresh());
-        while !unbroken.is_finished() {
-            let mut resumed = fresh();
-            run.resume(&mut resumed).unwrap();
-            for trainer in [&mut unbroken, &mut resumed] {
-                trainer.advance().unwrap();
-            }
-            assert_eq!((resumed.model().unwrap(), resumed.history()), (unbroken.model().unwrap(), unbroken.history()));
-            assert_eq!(resumed.best_model(), unbroken.best_model());
-            run.save(&mut resumed).unwrap();
-        }
+        crate::support::train_with_resumes(&scratch, &data, &options);
     }
 }
 

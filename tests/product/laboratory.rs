@@ -34,7 +34,7 @@ fn import(scratch: &Scratch, mesh: Meshing, grips: [&str; 2], log: &str, interva
 const EDGES: [&str; 2] = ["left:x", "right:x"];
 const LOG: &str = "0\n1250.5\n2500\n";
 
-fn area(split: &Split) -> f64 {
+pub fn area(split: &Split) -> f64 {
     let at = |cell: &[u32], corner: usize, axis: usize| {
         split.coords()[2 * cell[corner] as usize + axis] - split.coords()[2 * cell[0] as usize + axis]
     };

@@ -1,22 +1,14 @@
 //! True laws from noisy points that another mesh or another program made, and warnings where there are none.
 
+use crate::laboratory::area;
 use crate::specimens::{block, gripped};
-use crate::support::{Scratch, assert_close, assert_error, problem, root};
-use pno::{DataSet, Device, EnergyFamily, Layer, Meshing, Model, Run, Split, TableOptions, TrainOptions, Trainer};
+use crate::support::{Scratch, assert_close, assert_error, problem, root, train_with_resumes};
+use pno::{DataSet, Device, EnergyFamily, Layer, Meshing, Model, Split, TableOptions, TrainOptions};
 use rand::{RngExt, SeedableRng};
 
 /// Gent's law of the shipped dog-bone: its nominal stress in uniaxial tension.
 fn gent(stretch: f64) -> f64 {
     0.5 * (stretch - stretch.powi(-2)) / (1.0 - (stretch * stretch + 2.0 / stretch - 3.0) / 9.0)
-}
-
-fn area(split: &Split) -> f64 {
-    let side = |cell: &[u32], corner: usize| {
-        [0, 1]
-            .map(|axis| split.coords()[2 * cell[corner] as usize + axis] - split.coords()[2 * cell[0] as usize + axis])
-    };
-    let twice = |cell: &[u32]| (side(cell, 1)[0] * side(cell, 2)[1] - side(cell, 1)[1] * side(cell, 2)[0]).abs();
-    split.cells().unwrap().chunks(3).map(twice).sum::<f64>() / 2.0
 }
 
 #[test]
@@ -192,17 +184,7 @@ fn plain_strip(scratch: &Scratch, truth: &Model, width: Option<f64>) -> Split {
 fn a_plain_strip_needs_its_width_and_its_run_resumes_to_the_same_bits() {
     let ((truth, options), scratch) = (neo_hookean(), Scratch::new());
     let data = DataSet::divide(&plain_strip(&scratch, &truth, None), 0);
-    let fresh = || Trainer::<f32>::new(&Device::cpu(), &data, &options).unwrap();
-    let (run, mut unbroken) = (Run::open(&scratch.path("run")).unwrap(), fresh());
-    while !unbroken.is_finished() {
-        let mut resumed = fresh();
-        run.resume(&mut resumed).unwrap();
-        for trainer in [&mut unbroken, &mut resumed] {
-            trainer.advance().unwrap();
-        }
-        assert_eq!((resumed.best_model(), resumed.verdict()), (unbroken.best_model(), unbroken.verdict()));
-        run.save(&mut resumed).unwrap();
-    }
+    let unbroken = train_with_resumes(&scratch, &data, &options);
     assert_eq!(&Model::load(&scratch.path("run/model.safetensors")).unwrap(), unbroken.best_model());
     let verdict = unbroken.verdict().unwrap();
     assert!(verdict.outline_doubt.unwrap() > 0.05 && verdict.warnings[0].contains("`width`"), "{verdict:?}");

@@ -1,6 +1,6 @@
 //! Small data, and a way to run the binary.
 
-use pno::{Device, Horizon, Model, Problem, Split, TrainOptions};
+use pno::{DataSet, Device, Horizon, Model, Problem, Run, Split, TrainOptions, Trainer};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
@@ -153,4 +153,21 @@ pub fn assert_error<T>(result: pno::Result<T>, words: &[&str]) {
 /// The energy that format 2's fixture holds: a sheet with fibres at 30 degrees.
 pub fn energy_law() -> Model {
     Model::load(&fixture("format-2/run/model.safetensors")).unwrap()
+}
+
+/// Trains to the end, and checks at each step that a run which resumes from the folder `run` does just the same.
+pub fn train_with_resumes(scratch: &Scratch, data: &DataSet, options: &TrainOptions) -> Trainer<f32> {
+    let fresh = || Trainer::<f32>::new(&Device::cpu(), data, options).unwrap();
+    let (run, mut unbroken) = (Run::open(&scratch.path("run")).unwrap(), fresh());
+    while !unbroken.is_finished() {
+        let mut resumed = fresh();
+        run.resume(&mut resumed).unwrap();
+        for trainer in [&mut unbroken, &mut resumed] {
+            trainer.advance().unwrap();
+        }
+        assert_eq!((resumed.model().unwrap(), resumed.history()), (unbroken.model().unwrap(), unbroken.history()));
+        assert_eq!((resumed.best_model(), resumed.verdict()), (unbroken.best_model(), unbroken.verdict()));
+        run.save(&mut resumed).unwrap();
+    }
+    unbroken
 }
