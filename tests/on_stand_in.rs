@@ -33,7 +33,7 @@ fn training_and_solving_from_the_command_line_match_the_cpu() {
     let scratch = Scratch::new();
     let cases = [
         ("loaded", "--epochs 2 --batch 2"),
-        ("unrolled", "--epochs 1 --adjoint unrolled --max-iter 2"),
+        ("unrolled", "--epochs 1 --adjoint unrolled --max-iter 2 --batch 2"),
         ("implicit", "--epochs 1 --adjoint implicit --tol 1e-5"),
     ];
     for (name, flags) in cases {
@@ -52,8 +52,8 @@ fn training_and_solving_from_the_command_line_match_the_cpu() {
     assert_close(&scratch.array("cuda.npy").1, &scratch.array("cpu.npy").1, 1e-4, "solve");
 }
 
-/// The launches and the copies to the host that `line` makes for each further one of `{n}`.
-fn counts_for_each(scratch: &Scratch, line: &str, [few, many]: [u32; 2]) -> [f64; 2] {
+/// The launches, the copies to the host and the replays of a graph that `line` makes for each further one of `{n}`.
+fn counts_for_each(scratch: &Scratch, line: &str, [few, many]: [u32; 2]) -> [f64; 3] {
     let total = |n: u32| {
         let line = format!("{} --device cuda", line.replace("{n}", &n.to_string()));
         // A solve that is cut short fails, but still leaves its counts.
@@ -62,19 +62,38 @@ fn counts_for_each(scratch: &Scratch, line: &str, [few, many]: [u32; 2]) -> [f64
         std::fs::remove_file(scratch.path("counts.json")).unwrap();
         let values = |key: &str| counts[key].as_object().unwrap().values();
         let launches = values("kernels").map(|kernel| kernel["launches"].as_f64().unwrap());
-        [launches.sum::<f64>(), values("downloads").map(|count| count.as_f64().unwrap()).sum()]
+        [
+            launches.sum::<f64>(),
+            values("downloads").map(|count| count.as_f64().unwrap()).sum(),
+            counts["replays"].as_f64().unwrap(),
+        ]
     };
     let [before, after] = [few, many].map(total);
-    [0, 1].map(|at| (after[at] - before[at]) / f64::from(many - few))
+    [0, 1, 2].map(|at| (after[at] - before[at]) / f64::from(many - few))
 }
 
 #[test]
-fn an_iteration_of_conjugate_gradients_takes_few_launches_and_one_read() {
+fn conjugate_gradients_take_few_launches_and_reads_and_are_replayed_as_a_graph() {
     let scratch = Scratch::new();
     sheet(15, 1, true).write(&scratch.path("data")).unwrap();
     scratch.ok("train data --out run --form elastic --omega 3,3 --sigma 3,3 --epochs 0");
-    let [launches, reads] = counts_for_each(&scratch, "solve run data --solver cg --max-iter {n} --out u.npy", [1, 2]);
-    assert!(launches > 0.0 && launches <= 15.0 && reads == 1.0, "{launches} launches and {reads} reads");
+    let line = "solve run data --solver cg --tol 1e-9 --max-iter {n} --out u.npy";
+    let [launches, reads, replays] = counts_for_each(&scratch, line, [20, 24]);
+    assert!(launches > 0.0 && launches <= 8.0, "{launches} launches");
+    assert_eq!([reads, replays], [0.25; 2]);
+}
+
+#[test]
+fn a_batch_of_unrolled_solves_is_read_as_seldom_as_one() {
+    let scratch = Scratch::new();
+    let [one, three] = [1, 3].map(|batch| {
+        sheet(5, batch, false).write(&scratch.path(&format!("data{batch}/train"))).unwrap();
+        sheet(5, 1, false).write(&scratch.path(&format!("data{batch}/valid"))).unwrap();
+        let flags = "--horizon 1.5dx --omega 3,3 --sigma 3,3 --optimiser adam --adjoint unrolled --max-iter 3 --tol 0";
+        let line = format!("train data{batch} --out run --overwrite {flags} --batch {batch} --epochs {{n}}");
+        counts_for_each(&scratch, &line, [1, 2])[1]
+    });
+    assert!(one > 0.0 && three == one, "{one} and {three} reads");
 }
 
 #[test]
@@ -82,8 +101,27 @@ fn a_training_step_with_the_defaults_takes_few_launches() {
     let scratch = Scratch::new();
     sheet(13, 1, true).write(&scratch.path("data")).unwrap();
     let line = "train data --out run --overwrite --form elastic --omega 3,3 --sigma 3,3 --epochs {n}";
-    let [launches, _] = counts_for_each(&scratch, line, [1, 2]);
-    assert!(launches > 0.0 && launches <= 80.0, "{launches} launches");
+    let [launches, ..] = counts_for_each(&scratch, line, [2, 3]);
+    assert!(launches > 0.0 && launches <= 40.0, "{launches} launches");
+}
+
+#[test]
+fn a_gpu_is_chosen_by_its_number_or_by_the_rank_on_its_machine() {
+    let scratch = Scratch::new();
+    sheet(5, 1, true).write(&scratch.path("data")).unwrap();
+    support::energy_law().save(&scratch.path("law.safetensors")).unwrap();
+    let predict = |device: &str, local_rank: &str| {
+        let mut command =
+            scratch.command(&format!("predict law.safetensors data --out b.npy --overwrite --device {device}"));
+        command.envs([("STAND_IN_DEVICES", "3"), ("STAND_IN_REPORT", "counts.json"), ("SLURM_LOCALID", local_rank)]);
+        command.output().unwrap()
+    };
+    for (device, local_rank, chosen) in [("cuda", "0", 0), ("cuda:2", "1", 2), ("cuda", "4", 1)] {
+        assert!(predict(device, local_rank).status.success());
+        assert_eq!(serde_json::from_slice::<Value>(&scratch.read("counts.json")).unwrap()["device"], chosen);
+    }
+    assert_refused(&predict("cuda:3", "0"), 1, &["no GPU 3", "shows 3"]);
+    assert_refused(&predict("cuda:x", "0"), 2, &["cuda:N"]);
 }
 
 #[test]
@@ -120,6 +158,8 @@ fn kernels_that_share_launches_give_the_bits_of_one_launch_each() {
 fn a_missing_device_an_old_driver_and_a_full_one_say_what_to_do() {
     for (variable, value, words) in [
         ("STAND_IN_FAILURE", "100", ["no CUDA device", "--device cpu"]),
+        ("STAND_IN_FAILURE", "100", ["CUDA_ERROR_NO_DEVICE", "cuInit"]),
+        ("STAND_IN_FAILURE", "719", ["CUDA_ERROR_LAUNCH_FAILED", "nvidia-smi"]),
         ("STAND_IN_FAILURE", "34", ["stub", "library path"]),
         ("STAND_IN_FAILURE", "46", ["busy", "compute mode"]),
         ("STAND_IN_FAILURE", "221", ["PTX compiler", "install"]),

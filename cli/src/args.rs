@@ -21,10 +21,20 @@ pub fn usage(message: impl Into<String>) -> anyhow::Error {
     pno::Error::Usage(message.into()).into()
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
+#[derive(Clone, Copy, PartialEq)]
 enum DeviceKind {
     Cpu,
-    Cuda,
+    /// With the GPU's number, if one was given.
+    Cuda(Option<usize>),
+}
+
+fn device_kind(text: &str) -> Result<DeviceKind, &'static str> {
+    match (text, text.strip_prefix("cuda:").map(str::parse)) {
+        ("cpu", _) => Ok(DeviceKind::Cpu),
+        ("cuda", _) => Ok(DeviceKind::Cuda(None)),
+        (_, Some(Ok(number))) => Ok(DeviceKind::Cuda(Some(number))),
+        _ => Err("use cpu, cuda, or cuda:N with a GPU's number from 0"),
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -53,8 +63,8 @@ pub struct Machine {
     /// CPU threads; results do not depend on it [default: all cores]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
-    /// Where to compute
-    #[arg(long, global = true, default_value = "cpu")]
+    /// Where to compute: cpu, cuda, or cuda:N for one GPU of several. The ranks on a machine take its GPUs in turn
+    #[arg(long, global = true, default_value = "cpu", value_parser = device_kind)]
     device: DeviceKind,
     /// The engine's number type [default: f32]
     #[arg(long, global = true)]
@@ -89,16 +99,16 @@ impl Machine {
     }
 
     pub fn device(&self) -> Result<Device> {
-        if self.device == DeviceKind::Cpu {
+        let DeviceKind::Cuda(number) = self.device else {
             let mlp = self.mlp.map(|kernel| [MlpMethod::Dense, MlpMethod::Walk][kernel as usize]);
             return Ok(Device::cpu_with(CpuOptions { simd: self.simd(), mlp })?);
-        }
+        };
         if self.precision == Some(Precision::F64) || self.simd.is_some() || self.mlp.is_some() {
             return Err(usage(
                 "--precision f64, --simd and --mlp apply to the CPU only; leave them out with --device cuda",
             ));
         }
-        Ok(Device::cuda()?)
+        Ok(Device::cuda_among(|count| number.unwrap_or_else(|| crate::cluster::local_rank() % count.max(1)))?)
     }
 }
 

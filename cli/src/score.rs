@@ -55,6 +55,8 @@ struct SampleSolve {
     outcome: Outcome,
     layer: Layer,
     displacement_error: Option<f64>,
+    unstable_node: Option<usize>,
+    inverted_node: Option<usize>,
 }
 
 impl Solved {
@@ -139,6 +141,8 @@ impl Solved {
                     outcome: solution.outcome,
                     layer,
                     displacement_error: solution.error,
+                    unstable_node: solution.unstable_node,
+                    inverted_node: solution.inverted_node,
                 })
                 .collect(),
         }
@@ -159,15 +163,24 @@ impl Solved {
     }
 
     pub fn warn_of_failures(&self, split: &Split) {
-        for (sample, Solution { outcome, unstable_node, .. }) in self.solutions.iter().enumerate() {
+        let place = |node: usize| {
+            let coordinates = split.coords()[node * split.dims()..][..split.dims()].iter().map(|&x| short(x));
+            format!("node {node}, ({})", coordinates.collect::<Vec<_>>().join(", "))
+        };
+        for (sample, Solution { outcome, unstable_node, inverted_node, .. }) in self.solutions.iter().enumerate() {
             if outcome.status == Status::Converged {
+                let fault = match (inverted_node.map(place), unstable_node.map(place)) {
+                    (Some(place), _) => format!("turns the material inside out at {place}"),
+                    (_, Some(place)) => format!("is unstable, and gives way at {place}"),
+                    _ => continue,
+                };
+                tell(format!(
+                    "warning: sample {sample} ends at an equilibrium that {fault}; a real body would not stay there, so lower the load, or train on larger strains"
+                ));
                 continue;
             }
-            let place = |node: usize| split.coords()[node * split.dims()..][..split.dims()].iter().map(|&x| short(x));
             let cause = match *unstable_node {
-                Some(node) => {
-                    format!("the law is unstable at node {node}, ({})", place(node).collect::<Vec<_>>().join(", "))
-                }
+                Some(node) => format!("the law is unstable at {}", place(node)),
                 None => "the law is stable against long waves where the solve ended".into(),
             };
             tell(format!(

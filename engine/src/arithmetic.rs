@@ -48,6 +48,8 @@ pub(crate) fn affine<T: Real>(scale: f64, x: &Tensor<T>, shift: f64) -> Tensor<T
 
 /// Long rows are summed in chunks and the chunks summed again, which gives threads work and keeps rounding small.
 const CHUNK: usize = 2048;
+/// Up to this many rows, a CPU adds them one to another, which vectorises, and not column by column.
+const FEW_ROWS: usize = 16;
 
 /// # Safety
 /// Both views cover `rows` by `columns` on `device`.
@@ -75,6 +77,16 @@ pub(crate) fn sum_to<T: Real>(x: &Tensor<T>, shape: (usize, usize)) -> Tensor<T>
     if shape.1 != x.columns() {
         // SAFETY: the view has the shape of `x`, and a scalar broadcasts to any.
         return sum_to(&unsafe { dot_views(device, view, one.broadcast(), x.rows(), x.columns()) }, shape);
+    }
+    if x.rows() <= FEW_ROWS && !device.is_gpu() {
+        let mut sum = Tensor::blank(device, 1, x.columns());
+        device.attempt("sum_of_rows", || {
+            let (mut rows, sum) = (x.host().chunks(x.columns().max(1)), sum.host_mut());
+            sum.copy_from_slice(rows.next().unwrap_or_default());
+            rows.for_each(|row| sum.iter_mut().zip(row).for_each(|(sum, &term)| *sum += term));
+            Ok(())
+        });
+        return sum;
     }
     let transposed = Broadcast { row_stride: view.column_stride, column_stride: view.row_stride, ..view };
     // SAFETY: the view has the transposed shape of `x`.

@@ -63,8 +63,18 @@ impl Device {
     /// # Errors
     /// If the build has no CUDA back end, or the machine no usable GPU.
     pub fn cuda() -> Result<Self, Error> {
+        Self::cuda_among(|_| 0)
+    }
+
+    /// The NVIDIA GPU whose number, from zero, `choose` gives when it is told how many there are.
+    ///
+    /// # Errors
+    /// As for [`Self::cuda`], and if there is no such GPU.
+    pub fn cuda_among(choose: impl FnOnce(usize) -> usize) -> Result<Self, Error> {
         #[cfg(feature = "cuda")]
-        return crate::cuda::Cuda::new().map(|cuda| Self::on(Backend::Cuda(cuda)));
+        return crate::cuda::Cuda::new(choose).map(|cuda| Self::on(Backend::Cuda(cuda)));
+        #[cfg(not(feature = "cuda"))]
+        drop(choose);
         #[cfg(not(feature = "cuda"))]
         Err(Error::Unavailable(
             "this build has no CUDA back end; on Linux or Windows build it with --features cuda, or use `device = cpu`"
@@ -196,8 +206,9 @@ impl Device {
             #[cfg(feature = "cuda")]
             // SAFETY: the caller's guarantee, and a GPU admits only `f32` tensors.
             Backend::Cuda(cuda) => unsafe {
-                let extent = crate::cuda::Extent { samples, items, terms: K::COST / 16, is_sum: false };
-                cuda.run(K::NAME, extent, kernel, kernel.touches())
+                let extent =
+                    crate::cuda::Extent { samples, items, work: crate::cuda::Work::Each { terms: K::COST / 16 } };
+                cuda.run(K::NAME, extent, (kernel, K::PADDING), kernel.touches())
             },
         });
     }
@@ -217,7 +228,8 @@ impl Device {
             #[cfg(feature = "cuda")]
             // SAFETY: as in `each`.
             Backend::Cuda(cuda) => unsafe {
-                cuda.run(K::NAME, crate::cuda::Extent { samples, items, terms, is_sum: true }, kernel, kernel.touches())
+                let extent = crate::cuda::Extent { samples, items, work: crate::cuda::Work::Sum { terms } };
+                cuda.run(K::NAME, extent, (kernel, 0), kernel.touches())
             },
         });
     }

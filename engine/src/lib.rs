@@ -51,6 +51,13 @@ pub mod energy {
     };
 }
 
+/// What `pno` builds its bond laws with, besides the public ops. It has no stable interface.
+#[doc(hidden)]
+pub mod fused {
+    pub use crate::ops::lattice::{BondStates, Grid, Lattice, LatticeForces, LatticeTangent};
+    pub use crate::ops::mlp::Atlas;
+}
+
 pub use bonds::{Bonds, Topology};
 pub use check::check_gradient;
 pub use cpu::team::share_out;

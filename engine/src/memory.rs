@@ -104,6 +104,8 @@ impl Pool {
 
     fn stop_holding(&mut self) {
         self.held.drain(..).for_each(|(size, address)| self.idle.entry(size).or_default().push(address));
+        // In a fixed order, repeated work gets the same blocks, and so can be replayed.
+        self.idle.values_mut().for_each(|addresses| addresses.sort_unstable_by(|a, b| b.cmp(a)));
         self.held_bytes = 0;
     }
 

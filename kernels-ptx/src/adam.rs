@@ -29,6 +29,7 @@ fn flushed<T: Float>(value: T) -> T {
 
 impl<T: Float> Each for Adam<T> {
     const NAME: &'static str = "adam";
+    const PADDING: usize = 4;
     const COST: usize = 2;
 
     fn touches(&self) -> impl IntoIterator<Item = Touch> {

@@ -51,6 +51,12 @@ impl<T: Float> Pairs<T> {
         }
         Deformed { vector, length: square.root(), squared_growth }
     }
+
+    #[inline(always)]
+    pub unsafe fn extension<const D: usize>(&self, u: In<T>, sample: usize, pair: usize) -> T {
+        let bond = self.deform::<D>(u, sample, pair);
+        bond.squared_growth / (bond.length + self.length.get(pair))
+    }
 }
 
 /// Picks the name of a kernel that is compiled once per dimension.

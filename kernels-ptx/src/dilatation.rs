@@ -1,6 +1,6 @@
 //! Dilatation: `θ_i = Σ ω e |ξ| V_j / m_i` with the weighted volume `m_i = Σ ω |ξ|² V_j`.
 
-use crate::bond::Pairs;
+use crate::bond::{Pairs, name_in};
 use crate::{Each, Float, In, Out, Sum, Touch};
 use core::ops::Range;
 
@@ -30,6 +30,15 @@ pub struct Dilatation<T> {
     pub inverse_mass: Out<T>,
 }
 
+impl<T: Float> Dilatation<T> {
+    #[inline(always)]
+    unsafe fn weighted(&self, bond: usize, extension: T) -> [T; 3] {
+        let Weights { pairs, class, moment, .. } = self.weights;
+        let weight = self.influence.get(class.index(bond)) * moment.get(bond);
+        [weight * extension, weight * pairs.length.get(bond / 2), T::ZERO]
+    }
+}
+
 impl<T: Float> Sum<T> for Dilatation<T> {
     const NAME: &'static str = "dilatation";
     const WIDTH: usize = 2;
@@ -45,10 +54,8 @@ impl<T: Float> Sum<T> for Dilatation<T> {
 
     #[inline(always)]
     unsafe fn term(&self, sample: usize, index: usize) -> [T; 3] {
-        let Weights { pairs, class, moment, .. } = self.weights;
         let bond = self.bonds.index(index);
-        let weight = self.influence.get(class.index(bond)) * moment.get(bond);
-        [weight * self.extension.get(sample * pairs.count() + bond / 2), weight * pairs.length.get(bond / 2), T::ZERO]
+        self.weighted(bond, self.extension.get(sample * self.weights.pairs.count() + bond / 2))
     }
 
     #[inline(always)]
@@ -58,6 +65,40 @@ impl<T: Float> Sum<T> for Dilatation<T> {
         if sample == 0 {
             self.inverse_mass.set(node, inverse_mass);
         }
+    }
+}
+
+/// The same from the displacements, which `extension` holds here. It need not wait for the extensions, which saves a launch.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct DilatationOfField<T, const D: usize> {
+    pub sums: Dilatation<T>,
+    /// The second is unused, and leaves the kernel without padding.
+    pub scale: [T; 2],
+}
+
+impl<T: Float, const D: usize> Sum<T> for DilatationOfField<T, D> {
+    const NAME: &'static str = name_in!(D, "dilatation");
+    const WIDTH: usize = 2;
+
+    fn touches(&self) -> impl IntoIterator<Item = Touch> {
+        self.sums.touches()
+    }
+
+    #[inline(always)]
+    unsafe fn terms(&self, node: usize) -> Range<usize> {
+        self.sums.terms(node)
+    }
+
+    #[inline(always)]
+    unsafe fn term(&self, sample: usize, index: usize) -> [T; 3] {
+        let (bond, pairs) = (self.sums.bonds.index(index), self.sums.weights.pairs);
+        self.sums.weighted(bond, self.scale[0] * pairs.extension::<D>(self.sums.extension, sample, bond / 2))
+    }
+
+    #[inline(always)]
+    unsafe fn finish(&self, sample: usize, node: usize, total: [T; 3]) {
+        self.sums.finish(sample, node, total);
     }
 }
 

@@ -84,6 +84,7 @@ pub struct Fill<T> {
 
 impl<T: Float> Each for Fill<T> {
     const NAME: &'static str = "fill";
+    const PADDING: usize = 4;
 
     fn touches(&self) -> impl IntoIterator<Item = Touch> {
         [self.out.by_item(1)]
@@ -142,6 +143,7 @@ pub struct Apply<T> {
 
 impl<T: Float> Each for Apply<T> {
     const NAME: &'static str = "apply";
+    const PADDING: usize = 4;
     const COST: usize = 3;
 
     fn touches(&self) -> impl IntoIterator<Item = Touch> {
@@ -166,6 +168,7 @@ pub struct ApplyAdjoint<T> {
 
 impl<T: Float> Each for ApplyAdjoint<T> {
     const NAME: &'static str = "apply_adjoint";
+    const PADDING: usize = 4;
     const COST: usize = 2;
 
     fn touches(&self) -> impl IntoIterator<Item = Touch> {

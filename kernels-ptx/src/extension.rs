@@ -15,6 +15,7 @@ pub struct Extension<T, const D: usize> {
 
 impl<T: Float, const D: usize> Each for Extension<T, D> {
     const NAME: &'static str = name_in!(D, "extension");
+    const PADDING: usize = 4;
     const COST: usize = 12;
 
     fn touches(&self) -> impl IntoIterator<Item = Touch> {
@@ -23,8 +24,7 @@ impl<T: Float, const D: usize> Each for Extension<T, D> {
 
     #[inline(always)]
     unsafe fn run(&self, sample: usize, pair: usize) {
-        let bond = self.pairs.deform::<D>(self.u, sample, pair);
-        let extension = bond.squared_growth / (bond.length + self.pairs.length.get(pair));
+        let extension = self.pairs.extension::<D>(self.u, sample, pair);
         self.out.set(sample * self.pairs.count() + pair, self.scale * extension);
     }
 }
@@ -42,6 +42,7 @@ pub struct ExtensionAdjoint<T, const D: usize> {
 
 impl<T: Float, const D: usize> Each for ExtensionAdjoint<T, D> {
     const NAME: &'static str = name_in!(D, "extension_adjoint");
+    const PADDING: usize = 4;
     const COST: usize = 12;
 
     fn touches(&self) -> impl IntoIterator<Item = Touch> {

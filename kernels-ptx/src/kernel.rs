@@ -13,6 +13,8 @@ pub trait Each: Copy + Sync {
     const NAME: &'static str;
     /// Rough CPU cycles per item, which decide whether threads pay.
     const COST: usize = 1;
+    /// The bytes at its end that hold nothing, in `f32`. They are cleared, so that equal launches have equal bytes.
+    const PADDING: usize = 0;
 
     /// Every array that it uses, but those that no kernel ever writes.
     fn touches(&self) -> impl IntoIterator<Item = Touch>;

@@ -17,6 +17,7 @@ pub struct Pull<T, const D: usize> {
 
 impl<T: Float, const D: usize> Each for Pull<T, D> {
     const NAME: &'static str = name_in!(D, "pull");
+    const PADDING: usize = 4;
     const COST: usize = 12;
 
     fn touches(&self) -> impl IntoIterator<Item = Touch> {
@@ -63,6 +64,7 @@ impl<T: Float, const D: usize> PullAdjoint<T, D> {
 
 impl<T: Float, const D: usize> Each for PullAdjoint<T, D> {
     const NAME: &'static str = name_in!(D, "pull_adjoint");
+    const PADDING: usize = 4;
     const COST: usize = 20;
 
     fn touches(&self) -> impl IntoIterator<Item = Touch> {

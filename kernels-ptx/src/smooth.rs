@@ -78,6 +78,7 @@ pub struct Smooth<T> {
 
 impl<T: Float> Each for Smooth<T> {
     const NAME: &'static str = "smooth";
+    const PADDING: usize = 4;
     const COST: usize = 20;
 
     fn touches(&self) -> impl IntoIterator<Item = Touch> {
@@ -102,6 +103,7 @@ pub struct SmoothAdjoint<T> {
 
 impl<T: Float> Each for SmoothAdjoint<T> {
     const NAME: &'static str = "smooth_adjoint";
+    const PADDING: usize = 4;
     const COST: usize = 20;
 
     fn touches(&self) -> impl IntoIterator<Item = Touch> {

@@ -18,3 +18,9 @@ pub fn run(command: impl FnOnce(&Ranks) -> u8) -> u8 {
     }
     command(&Ranks::default())
 }
+
+/// This process's number among those on its machine, as the launchers of Open MPI, MPICH, MVAPICH and Slurm give it.
+pub fn local_rank() -> usize {
+    let names = ["OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "MV2_COMM_WORLD_LOCAL_RANK", "SLURM_LOCALID"];
+    names.iter().find_map(|name| std::env::var(name).ok()?.parse().ok()).unwrap_or(0)
+}

@@ -6,6 +6,7 @@ use std::arch::aarch64::*;
 
 macro_rules! lanes {
     ($vector:ty = [$scalar:ty; $count:literal], $lane_bits:expr,
+     $sub:ident, $div:ident, $root:ident,
      $splat:ident, $load:ident, $store:ident, $add:ident, $mul:ident, $fma:ident, $max:ident, $total:ident,
      $above_zero:ident, $select:ident;
      $splat_mask:ident, $load_mask:ident, $and:ident, $test:ident, $total_mask:ident) => {
@@ -35,6 +36,21 @@ macro_rules! lanes {
             #[inline(always)]
             unsafe fn mul(self, other: Self) -> Self {
                 $mul(self, other)
+            }
+
+            #[inline(always)]
+            unsafe fn sub(self, other: Self) -> Self {
+                $sub(self, other)
+            }
+
+            #[inline(always)]
+            unsafe fn div(self, other: Self) -> Self {
+                $div(self, other)
+            }
+
+            #[inline(always)]
+            unsafe fn root(self) -> Self {
+                $root(self)
             }
 
             #[inline(always)]
@@ -72,12 +88,14 @@ macro_rules! lanes {
 
 lanes! {
     float32x4_t = [f32; 4], [1, 2, 4, 8],
+    vsubq_f32, vdivq_f32, vsqrtq_f32,
     vdupq_n_f32, vld1q_f32, vst1q_f32, vaddq_f32, vmulq_f32, vfmaq_f32, vmaxq_f32, vaddvq_f32, vcgtzq_f32, vbslq_f32;
     vdupq_n_u32, vld1q_u32, vandq_u32, vtstq_u32, vaddvq_u32
 }
 
 lanes! {
     float64x2_t = [f64; 2], [1, 2],
+    vsubq_f64, vdivq_f64, vsqrtq_f64,
     vdupq_n_f64, vld1q_f64, vst1q_f64, vaddq_f64, vmulq_f64, vfmaq_f64, vmaxq_f64, vaddvq_f64, vcgtzq_f64, vbslq_f64;
     vdupq_n_u64, vld1q_u64, vandq_u64, vtstq_u64, vaddvq_u64
 }

@@ -13,7 +13,10 @@ pub(crate) trait Lanes<T>: Copy {
     unsafe fn load(from: *const T) -> Self;
     unsafe fn store(self, to: *mut T);
     unsafe fn add(self, other: Self) -> Self;
+    unsafe fn sub(self, other: Self) -> Self;
     unsafe fn mul(self, other: Self) -> Self;
+    unsafe fn div(self, other: Self) -> Self;
+    unsafe fn root(self) -> Self;
     /// `self * factor + addend`.
     unsafe fn fma(self, factor: Self, addend: Self) -> Self;
     /// `max(self, 0)`, keeping NaN.
@@ -90,6 +93,21 @@ impl<T: Float + Fused, const N: usize> Lanes<T> for Portable<T, N> {
     #[inline(always)]
     unsafe fn mul(self, other: Self) -> Self {
         Self::build(|lane| self.0[lane] * other.0[lane])
+    }
+
+    #[inline(always)]
+    unsafe fn sub(self, other: Self) -> Self {
+        Self::build(|lane| self.0[lane] - other.0[lane])
+    }
+
+    #[inline(always)]
+    unsafe fn div(self, other: Self) -> Self {
+        Self::build(|lane| self.0[lane] / other.0[lane])
+    }
+
+    #[inline(always)]
+    unsafe fn root(self) -> Self {
+        Self::build(|lane| self.0[lane].root())
     }
 
     #[inline(always)]

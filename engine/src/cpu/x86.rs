@@ -7,6 +7,7 @@ use std::arch::x86_64::*;
 /// The methods that are one intrinsic each, followed by the others.
 macro_rules! lanes {
     ($vector:ty = [$scalar:ty; $count:literal],
+     $sub:ident, $div:ident, $root:ident,
      $splat:ident, $load:ident, $store:ident, $add:ident, $mul:ident, $fma:ident, $max:ident;
      $($method:item)*) => {
         impl Lanes<$scalar> for $vector {
@@ -38,6 +39,21 @@ macro_rules! lanes {
             }
 
             #[inline(always)]
+            unsafe fn sub(self, other: Self) -> Self {
+                $sub(self, other)
+            }
+
+            #[inline(always)]
+            unsafe fn div(self, other: Self) -> Self {
+                $div(self, other)
+            }
+
+            #[inline(always)]
+            unsafe fn root(self) -> Self {
+                $root(self)
+            }
+
+            #[inline(always)]
             unsafe fn fma(self, factor: Self, addend: Self) -> Self {
                 $fma(self, factor, addend)
             }
@@ -55,6 +71,7 @@ macro_rules! lanes {
 
 lanes! {
     __m256 = [f32; 8],
+    _mm256_sub_ps, _mm256_div_ps, _mm256_sqrt_ps,
     _mm256_set1_ps, _mm256_loadu_ps, _mm256_storeu_ps, _mm256_add_ps, _mm256_mul_ps, _mm256_fmadd_ps, _mm256_max_ps;
 
     unsafe fn positive_bits(self) -> u32 {
@@ -86,6 +103,7 @@ unsafe fn above_zero(x: __m256) -> __m256 {
 
 lanes! {
     __m256d = [f64; 4],
+    _mm256_sub_pd, _mm256_div_pd, _mm256_sqrt_pd,
     _mm256_set1_pd, _mm256_loadu_pd, _mm256_storeu_pd, _mm256_add_pd, _mm256_mul_pd, _mm256_fmadd_pd, _mm256_max_pd;
 
     unsafe fn positive_bits(self) -> u32 {
@@ -110,6 +128,7 @@ lanes! {
 
 lanes! {
     __m512 = [f32; 16],
+    _mm512_sub_ps, _mm512_div_ps, _mm512_sqrt_ps,
     _mm512_set1_ps, _mm512_loadu_ps, _mm512_storeu_ps, _mm512_add_ps, _mm512_mul_ps, _mm512_fmadd_ps, _mm512_max_ps;
 
     unsafe fn positive_bits(self) -> u32 {
@@ -131,6 +150,7 @@ lanes! {
 
 lanes! {
     __m512d = [f64; 8],
+    _mm512_sub_pd, _mm512_div_pd, _mm512_sqrt_pd,
     _mm512_set1_pd, _mm512_loadu_pd, _mm512_storeu_pd, _mm512_add_pd, _mm512_mul_pd, _mm512_fmadd_pd, _mm512_max_pd;
 
     unsafe fn positive_bits(self) -> u32 {

@@ -3,7 +3,7 @@
 use crate::error::Error;
 use libloading::Library;
 use std::cell::Cell;
-use std::ffi::{c_char, c_int, c_uint, c_void};
+use std::ffi::{CStr, c_char, c_int, c_uint, c_void};
 use std::sync::LazyLock;
 
 type Handle = *mut c_void;
@@ -41,9 +41,17 @@ pub fn explain(call: &'static str) -> Error {
         222 => ("the driver is too old for the kernels' PTX", "update the driver"),
         803 => ("the driver's library and kernel module differ in version", "reboot after the update, or reinstall it"),
         804 => ("this GPU does not support the compatibility library", "take cuda-compat off the library path"),
-        code => return Error::Driver { call, cause: format!("error {code}") },
+        code => return Error::Driver { call, cause: name_of(code) },
     };
-    Error::Unavailable(format!("{cause} (error {} in {call}); {fix}, or use `device = cpu`", last_failure()))
+    Error::Unavailable(format!("{cause} ({} in {call}); {fix}, or use `device = cpu`", name_of(last_failure())))
+}
+
+/// The code, and the driver's name for it if it has one.
+fn name_of(code: c_int) -> String {
+    let mut name = std::ptr::null();
+    // SAFETY: the driver writes a pointer to a static string, or fails.
+    let known = unsafe { (cuGetErrorName(code, &mut name) == 0 && !name.is_null()).then(|| CStr::from_ptr(name)) };
+    known.map_or(format!("error {code}"), |name| format!("{}, error {code}", name.to_string_lossy()))
 }
 
 /// `cust` takes a code for a Rust enum that lacks the newer ones, so it is only told that the call failed.
@@ -72,7 +80,9 @@ macro_rules! forward {
 
 forward! {
     fn cuDriverGetVersion(version: *mut c_int);
+    fn cuGetErrorName(code: c_int, name: *mut *const c_char);
     fn cuInit(flags: c_uint);
+    fn cuDeviceGetCount(count: *mut c_int);
     fn cuDeviceGet(device: *mut c_int, ordinal: c_int);
     fn cuDeviceGetName(name: *mut c_char, len: c_int, device: c_int);
     fn cuDeviceGetAttribute(value: *mut c_int, attribute: c_uint, device: c_int);
@@ -93,6 +103,12 @@ forward! {
         function: Handle, grid_x: c_uint, grid_y: c_uint, grid_z: c_uint, block_x: c_uint, block_y: c_uint,
         block_z: c_uint, shared: c_uint, stream: Handle, parameters: *mut Handle, extra: *mut Handle
     );
+    fn cuGraphCreate(graph: *mut Handle, flags: c_uint);
+    fn cuGraphAddKernelNode(node: *mut Handle, graph: Handle, before: *const Handle, count: usize, launch: *const c_void);
+    fn cuGraphInstantiate_v2(executable: *mut Handle, graph: Handle, culprit: *mut Handle, log: *mut c_char, len: usize);
+    fn cuGraphLaunch(executable: Handle, stream: Handle);
+    fn cuGraphExecDestroy(executable: Handle);
+    fn cuGraphDestroy(graph: Handle);
 }
 
 /// Windows' linkers want every function that `cust` names, even in code that they then discard.
@@ -110,9 +126,9 @@ never_called! {
     cuArray3DCreate_v2 cuArray3DGetDescriptor_v2 cuArrayDestroy cuCtxCreate_v2 cuCtxDestroy_v2 cuCtxGetApiVersion
     cuCtxGetCacheConfig cuCtxGetCurrent cuCtxGetDevice cuCtxGetFlags cuCtxGetLimit cuCtxGetSharedMemConfig
     cuCtxGetStreamPriorityRange cuCtxPopCurrent_v2 cuCtxSetCacheConfig cuCtxSetLimit cuCtxSetSharedMemConfig
-    cuCtxSynchronize cuDestroyExternalMemory cuDeviceGetCount cuDevicePrimaryCtxReset_v2 cuDevicePrimaryCtxSetFlags_v2
+    cuCtxSynchronize cuDestroyExternalMemory cuDevicePrimaryCtxReset_v2 cuDevicePrimaryCtxSetFlags_v2
     cuDeviceTotalMem_v2 cuEventCreate cuEventDestroy_v2 cuEventElapsedTime cuEventQuery cuEventRecord cuEventSynchronize
-    cuFuncGetAttribute cuFuncSetCacheConfig cuFuncSetSharedMemConfig cuGetErrorString cuGraphDestroy
+    cuFuncGetAttribute cuFuncSetCacheConfig cuFuncSetSharedMemConfig cuGetErrorString
     cuImportExternalMemory cuLinkComplete cuLinkCreate_v2 cuLinkDestroy cuMemGetInfo_v2 cuModuleLoadData
     cuOccupancyAvailableDynamicSMemPerBlock cuOccupancyMaxActiveBlocksPerMultiprocessor cuOccupancyMaxPotentialBlockSize
     cuStreamGetFlags cuStreamGetPriority cuStreamWaitEvent cuSurfObjectCreate cuSurfObjectDestroy

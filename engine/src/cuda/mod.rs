@@ -4,7 +4,10 @@
 //! synchronous copies against such a stream. So a buffer can be reused as soon as the kernels that used it are launched.
 
 mod driver;
+mod graphs;
 mod schedule;
+
+pub(crate) use schedule::Work;
 
 use crate::error::Error;
 use crate::memory::Memory;
@@ -14,10 +17,11 @@ use cust::error::CudaResult;
 use cust::memory::{CopyDestination, DevicePointer, DeviceSlice, cuda_free, cuda_malloc, memcpy_htod};
 use cust::module::Module;
 use cust::stream::{Stream, StreamFlags};
+use graphs::{Graphs, one_buffer, succeeded};
 use pno_kernels::Touch;
 use pno_kernels::gpu::bundle::{NAMES, Step};
 use pno_kernels::gpu::{BLOCK, PTX};
-use schedule::Schedule;
+use schedule::{Launch, Schedule};
 use std::ptr;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
@@ -26,15 +30,13 @@ const OLDEST_DRIVER: i32 = 11;
 /// The major compute capability that the PTX targets.
 const OLDEST_GPU: i32 = 7;
 /// The GPU is given work after this many kernels, even if no result is needed yet.
-const MOST_WAITING: usize = 512;
+const MOST_WAITING: usize = 1024;
 
 /// The size of a kernel's work.
 pub(crate) struct Extent {
     pub samples: usize,
     pub items: usize,
-    /// About how many terms an item adds up, and whether threads share them.
-    pub terms: usize,
-    pub is_sum: bool,
+    pub work: Work,
 }
 
 /// The fields drop in this order, and the context must outlive the others.
@@ -42,6 +44,7 @@ pub(crate) struct Cuda {
     pub name: String,
     exact_blocks: bool,
     schedule: Mutex<Schedule>,
+    graphs: Mutex<Graphs>,
     /// A failed launch loses the work of every thread, so all must hear of it.
     failure: OnceLock<Error>,
     stream: Stream,
@@ -54,7 +57,7 @@ fn checked<R>(call: &'static str, result: CudaResult<R>) -> Result<R, Error> {
 }
 
 impl Cuda {
-    pub fn new() -> Result<Self, Error> {
+    pub fn new(choose: impl FnOnce(usize) -> usize) -> Result<Self, Error> {
         driver::load()?;
         checked("cuInit", cust::init(cust::CudaFlags::empty()))?;
         let version = checked("cuDriverGetVersion", cust::CudaApiVersion::get())?;
@@ -66,7 +69,14 @@ impl Cuda {
             )));
         }
 
-        let device = checked("cuDeviceGet", cust::device::Device::get_device(0))?;
+        let count = checked("cuDeviceGetCount", cust::device::Device::num_devices())? as usize;
+        let number = choose(count);
+        if number >= count {
+            return Err(Error::Unavailable(format!(
+                "there is no GPU {number}, as the driver shows {count}, numbered from 0; choose one of them, or check CUDA_VISIBLE_DEVICES"
+            )));
+        }
+        let device = checked("cuDeviceGet", cust::device::Device::get_device(number as u32))?;
         let name = checked("cuDeviceGetName", device.name())?;
         if checked("cuDeviceGetAttribute", device.get_attribute(DeviceAttribute::ComputeCapabilityMajor))? < OLDEST_GPU
         {
@@ -78,7 +88,16 @@ impl Cuda {
         let module = checked("cuModuleLoadDataEx", Module::from_ptx(PTX, &[]))?;
         let stream = checked("cuStreamCreateWithPriority", Stream::new(StreamFlags::DEFAULT, None))?;
         let exact_blocks = std::env::var_os("PNO_EXACT_BLOCKS").is_some();
-        Ok(Self { name, exact_blocks, schedule: Mutex::default(), failure: OnceLock::new(), stream, module, context })
+        Ok(Self {
+            name,
+            exact_blocks,
+            schedule: Mutex::default(),
+            graphs: Mutex::default(),
+            failure: OnceLock::new(),
+            stream,
+            module,
+            context,
+        })
     }
 
     /// The current context belongs to a thread, and a device may be used from any.
@@ -96,30 +115,47 @@ impl Cuda {
         checked("cuStreamSynchronize", self.stream.synchronize())
     }
 
-    /// Passes the parameters as one buffer. `cust` wraps only the other form of a launch, which states no sizes.
-    ///
+    fn function(&self, name: &'static str) -> Result<cust::sys::CUfunction, Error> {
+        checked("cuModuleGetFunction", self.module.get_function(name)).map(|function| function.to_raw())
+    }
+
     /// # Safety
     /// `parameters` is the entry point's one parameter, and its contract holds for this grid.
-    unsafe fn launch_now<P>(&self, name: &'static str, blocks: [usize; 3], parameters: &P) -> Result<(), Error> {
-        const BUFFER_POINTER: usize = 1;
-        const BUFFER_SIZE: usize = 2;
+    unsafe fn launch_now<P: ?Sized>(
+        &self,
+        name: &'static str,
+        blocks: [usize; 3],
+        parameters: &P,
+    ) -> Result<(), Error> {
         if blocks.contains(&0) {
             return Ok(());
         }
         self.enter()?;
-        let function = checked("cuModuleGetFunction", self.module.get_function(name))?.to_raw();
         // The driver refuses a grid that is too large, so saturating is safe.
         let [x, y, z] = blocks.map(|count| u32::try_from(count).unwrap_or(u32::MAX));
-        let size = size_of::<P>();
-        let mut extra =
-            [BUFFER_POINTER, ptr::from_ref(parameters) as usize, BUFFER_SIZE, ptr::from_ref(&size) as usize, 0];
+        let (function, size) = (self.function(name)?, size_of_val(parameters));
+        let mut extra = one_buffer(parameters, &size);
         let (stream, extra) = (self.stream.as_inner(), extra.as_mut_ptr().cast());
         // SAFETY: the caller's guarantee. The driver copies the buffer before it returns.
-        match unsafe {
+        succeeded(name, unsafe {
             cust::sys::cuLaunchKernel(function, x, y, z, BLOCK as u32, 1, 1, 0, stream, ptr::null_mut(), extra)
-        } {
-            cust::sys::cudaError_enum::CUDA_SUCCESS => Ok(()),
-            _ => Err(driver::explain(name)),
+        })
+    }
+
+    /// # Safety
+    /// Every step's contract holds.
+    unsafe fn launch_all(&self, launches: &[Launch]) -> Result<(), Error> {
+        let name = |launch: &Launch| if launch.has_networks { "bundle_with_networks" } else { "bundle" };
+        let mut graphs = self.graphs.lock().unwrap_or_else(PoisonError::into_inner);
+        self.enter()?;
+        // SAFETY: the caller's guarantee, and the context is current.
+        unsafe {
+            if graphs.replay(launches, self.stream.as_inner(), |launch| self.function(name(launch)))? {
+                return Ok(());
+            }
+            launches
+                .iter()
+                .try_for_each(|launch| self.launch_now(name(launch), [launch.blocks, 1, 1], &launch.words[..]))
         }
     }
 
@@ -131,15 +167,15 @@ impl Cuda {
         unsafe { self.launch_now(name, blocks, kernel) }
     }
 
-    /// Schedules an `Each` or a `Sum` kernel.
+    /// Schedules a kernel that a bundle can hold. It comes with the bytes of padding at its end.
     ///
     /// # Safety
     /// `kernel` is the `f32` kernel called `name`, with these touches, and its contract holds for this extent.
     pub unsafe fn run<K: Copy>(
         &self,
         name: &'static str,
-        Extent { samples, items, terms, is_sum }: Extent,
-        kernel: K,
+        Extent { samples, items, work }: Extent,
+        kernel: (K, usize),
         touches: impl IntoIterator<Item = Touch>,
     ) -> Result<(), Error> {
         let too_many = |_| Error::Unavailable(format!("{name} would need more than 2^31 threads; use a smaller batch"));
@@ -148,9 +184,9 @@ impl Cuda {
             return Ok(());
         }
         let kind = NAMES.iter().position(|&known| known == name).expect("every kernel is listed") as u32;
-        let sharing = if is_sum { (terms / 4).clamp(1, BLOCK).ilog2() } else { 0 };
+        let sharing = if let Work::Sum { terms } = work { (terms / 4).clamp(1, BLOCK).ilog2() } else { 0 };
         let step = Step { kind, total, items: items as u32, sharing, words: 0, per_block: 0 };
-        self.schedule().add(step, terms.max(1), kernel, touches);
+        self.schedule().add(step, work, kernel, touches);
         if self.schedule().len() < MOST_WAITING { Ok(()) } else { self.flush() }
     }
 }
@@ -163,12 +199,10 @@ impl Memory for Cuda {
     fn flush(&self) -> Result<(), Error> {
         // The lock is held to the end, so that no other thread takes these kernels for launched before they are.
         let mut schedule = self.schedule();
-        for (blocks, bundle) in schedule.take() {
+        let launches = schedule.take();
+        if !launches.is_empty() && self.failure.get().is_none() {
             // SAFETY: each step's contract was vouched for, and the pool has held back the blocks that they use.
-            let launch = || unsafe { self.launch_now("bundle", [blocks, 1, 1], &bundle) };
-            if self.failure.get().is_none()
-                && let Err(error) = launch()
-            {
+            if let Err(error) = unsafe { self.launch_all(&launches) } {
                 self.failure.get_or_init(|| error);
             }
         }

@@ -7,6 +7,7 @@ mod elementwise;
 pub mod energy;
 mod extension;
 mod gather;
+pub mod lattice;
 mod matmul;
 pub mod mlp;
 mod reduce;

@@ -2,6 +2,9 @@
 //!
 //! A bundle is a list of chains, each with blocks of its own. A chain is a list of steps, which its blocks run in turn with
 //! a barrier in between. A step is a header and a kernel.
+//!
+//! The networks' kernels need many registers, which leaves a GPU fewer threads. So the entry point `bundle` lacks them, and
+//! `bundle_with_networks` is launched only where one is needed.
 
 /// A launch's parameters may take 4 KiB.
 pub const WORDS: usize = 512;
@@ -70,9 +73,15 @@ macro_rules! with_kernels {
             sum collect_2d: bond::Collect<f32, 2>,
             sum collect_3d: bond::Collect<f32, 3>,
             sum dilatation: dilatation::Dilatation<f32>,
+            sum dilatation_1d: dilatation::DilatationOfField<f32, 1>,
+            sum dilatation_2d: dilatation::DilatationOfField<f32, 2>,
+            sum dilatation_3d: dilatation::DilatationOfField<f32, 3>,
             sum dilatation_to_influence: dilatation::DilatationToInfluence<f32>,
             sum dot: reduce::Dot<f32>,
             sum gather_adjoint: gather::GatherAdjoint<f32>,
+            tiled mlp_forward: crate::gpu::MlpForward,
+            tiled mlp_inputs: crate::gpu::MlpInputs,
+            tiled mlp_outer: crate::gpu::MlpOuter,
         }
     };
 }

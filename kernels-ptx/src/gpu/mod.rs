@@ -36,7 +36,7 @@ pub struct Mlp {
     pub elements: usize,
 }
 
-/// `mlp_forward`, on a block per tile of elements.
+/// `mlp_forward`. Its items are the elements, of which a block takes whole tiles.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct MlpForward {
@@ -46,7 +46,7 @@ pub struct MlpForward {
     pub active: Out<u16>,
 }
 
-/// `mlp_inputs`, on any number of blocks up to the tiles of elements.
+/// `mlp_inputs`, likewise.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct MlpInputs {
@@ -59,7 +59,7 @@ pub struct MlpInputs {
     pub to_first: Out<f32>,
 }
 
-/// `mlp_outer`, on a block per tile of first-layer neurons, tile of second-layer neurons, and part of the elements.
+/// `mlp_outer`, with an item and a block for each part of the elements, tile of second-layer neurons and tile of first-layer ones.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct MlpOuter {
@@ -70,4 +70,13 @@ pub struct MlpOuter {
     pub part: usize,
     /// For each part, `Σ g m hᵀ` as `[second][first]` and then `Σ g m`.
     pub out: Out<f32>,
+}
+
+/// One of those kernels in a launch of its own. It then needs fewer registers than in a bundle, which suits a wide network.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Alone<K> {
+    pub kernel: K,
+    pub items: usize,
+    pub per_block: usize,
 }

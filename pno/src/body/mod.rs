@@ -7,6 +7,7 @@ pub mod constraints;
 mod domain;
 mod edges;
 pub mod element;
+mod gradients;
 mod horizon;
 pub mod jumps;
 mod lattice;
@@ -20,6 +21,7 @@ pub mod scattered;
 mod sites;
 mod spans;
 pub mod specimen;
+mod stencil;
 mod tiles;
 mod vectors;
 

@@ -15,6 +15,9 @@ use nalgebra::{Matrix4, Vector3, Vector4};
 use rayon::prelude::*;
 use std::sync::{Arc, OnceLock};
 
+/// Up to this many unknowns, a solid's factor costs no more than the iterations that it saves.
+const FACTORED_AT_ONCE: usize = 3000;
+
 /// How far a body's forces reach.
 #[derive(Clone, Copy)]
 pub struct Reach {
@@ -198,9 +201,10 @@ impl Body {
         !self.is_local
     }
 
-    /// Whether a site is coupled to so few others that a factor of the stiffness pays.
-    pub fn is_worth_factoring(&self) -> bool {
-        self.mesh.is_some()
+    /// Whether a factor of the stiffness pays. In a solid of linear cells it fills in so fast that multigrid goes first.
+    pub fn is_worth_factoring(&self, multigrid_crawls: bool) -> bool {
+        let fills_in = self.dims == 3 && !self.element.quadratic && self.unknown.len() > FACTORED_AT_ONCE;
+        self.mesh.is_some() && (multigrid_crawls || !fills_in)
     }
 
     /// The volume that a site's force is multiplied by to make a stiffness symmetric, up to a common factor.

@@ -14,10 +14,10 @@ const MOST_FACTORED_WITH_PRESSURE: usize = 150_000;
 impl BlockPattern {
     /// The matrix's values, with the identity on held components.
     fn values<const D: usize>(&self, points: &Points, moduli: &[f64], coupling: Option<&Coupling>) -> Vec<f64> {
-        let mut values = vec![0.0; self.pattern.entries()];
+        let mut values = vec![0.0; self.blocks() * D * D];
         let mut blocks = vec![[[0.0; D]; D]; self.reads * self.reads];
         for (cell, sites) in points.sites.chunks(points.reads).enumerate() {
-            cell_stiffness(points, cell, moduli, &mut blocks);
+            cell_stiffness(points, cell, &moduli[cell * points.per_cell * D * D * D * D..], &mut blocks);
             coupling.iter().for_each(|coupling| coupling.add_to_cell(points, cell, &mut blocks));
             let inner = sites[..self.reads].iter().map(|&site| site as usize).enumerate();
             let inner = inner.filter(|entry| entry.1 < self.sites);
@@ -57,14 +57,19 @@ fn per_gradient<const D: usize>(weight: f64, slope: &[f64; 3], moduli: &[f64]) -
     force
 }
 
-/// Fills the square of blocks that couple a cell's first sites.
-fn cell_stiffness<const D: usize>(points: &Points, cell: usize, moduli: &[f64], blocks: &mut [[[f64; D]; D]]) {
+/// Fills the square of blocks that couple a cell's first sites, from the moduli of its points.
+pub(super) fn cell_stiffness<const D: usize>(
+    points: &Points,
+    cell: usize,
+    moduli: &[f64],
+    blocks: &mut [[[f64; D]; D]],
+) {
     let reads = blocks.len().isqrt();
     blocks.fill([[0.0; D]; D]);
-    for point in points.in_cell(cell) {
+    for (point, moduli) in points.in_cell(cell).zip(moduli.chunks(D * D * D * D)) {
         let slopes = &points.slopes_of(point)[..reads];
         for (row_slope, row) in slopes.iter().zip(blocks.chunks_mut(reads)) {
-            let force = per_gradient::<D>(points.weights[point], row_slope, &moduli[point * D * D * D * D..]);
+            let force = per_gradient::<D>(points.weights[point], row_slope, moduli);
             for (slope, block) in slopes.iter().zip(row) {
                 for i in 0..D {
                     for k in 0..D {
@@ -127,6 +132,12 @@ pub enum Inverse {
 }
 
 impl Inverse {
+    /// Whether the stiffness of so many of the first sites is small enough to be factored.
+    pub(super) fn is_affordable(points: &Points, sites: usize, has_pressure: bool) -> bool {
+        let most = MOST_FACTORED[points.dims - 2].max(if has_pressure { MOST_FACTORED_WITH_PRESSURE } else { 0 });
+        points.held[..sites * points.dims].iter().filter(|&&held| !held).count() <= most
+    }
+
     /// Nothing if the stiffness is not finite, or too large even on the corners and not `needed`.
     pub fn new(
         points: &Points,
@@ -135,24 +146,23 @@ impl Inverse {
         symmetric: bool,
         needed: bool,
     ) -> Option<Self> {
-        let free = |sites: usize| points.held[..sites * points.dims].iter().filter(|&&held| !held).count();
-        let most = MOST_FACTORED[points.dims - 2].max(coupling.map_or(0, |_| MOST_FACTORED_WITH_PRESSURE));
+        let is_affordable = |sites: usize| Self::is_affordable(points, sites, coupling.is_some());
         let factor = |assembly: &BlockPattern| {
             let values = match points.dims {
                 2 => assembly.values::<2>(points, moduli, coupling),
                 _ => assembly.values::<3>(points, moduli, coupling),
             };
-            assembly.pattern.factor(&values, symmetric)
+            assembly.pattern().factor(&values, symmetric)
         };
-        let [whole, corners] = &*points.patterns;
-        let pattern = |sites, reads| BlockPattern::new(points.dims, points.sites.chunks(points.reads), sites, reads);
-        if free(points.inner) <= most || needed && points.corners >= points.inner {
-            return factor(whole.get_or_init(|| pattern(points.inner, points.reads))).map(Self::Exact);
+        if is_affordable(points.inner) || needed && points.corners >= points.inner {
+            return factor(points.whole_pattern()).map(Self::Exact);
         }
-        if points.corners >= points.inner || free(points.corners) > most && !needed {
+        if points.corners >= points.inner || !is_affordable(points.corners) && !needed {
             return None;
         }
-        let corners = corners.get_or_init(|| pattern(points.corners, points.dims + 1));
+        let cells = points.sites.chunks(points.reads);
+        let corners =
+            points.patterns[1].get_or_init(|| BlockPattern::new(points.dims, cells, points.corners, points.dims + 1));
         Some(Self::Corners(factor(corners)?, EdgeBlocks::new(points, moduli)))
     }
 

@@ -1,6 +1,7 @@
 //! Bonds between nodes, in two rounds of message passing: bonds to dilatations, and force states to forces.
 
 use super::bond_tangent::{BondTangent, TileTangent};
+use super::classes::Classifier;
 use super::{Discretisation, Forces, Tangent};
 use crate::body::bonds::{Bonds, Tile};
 use crate::body::{Body, norm};
@@ -10,7 +11,6 @@ use crate::law::bond_law::{BondLaw, Classes};
 use crate::law::weights::Weights;
 use nalgebra::{Matrix3, Vector3};
 use pno_engine::{Device, Index, Real, Tape, Tensor};
-use rustc_hash::FxHashMap;
 use std::sync::{Arc, OnceLock};
 
 /// With more tiles than this, a tape keeps only one at a time.
@@ -27,8 +27,7 @@ struct Operator<T> {
 
 impl<T: Real> Operator<T> {
     fn new(device: &Device, model: &Model, host: &Arc<Bonds>) -> Self {
-        let (mut vectors, mut known) = (Vec::new(), FxHashMap::default());
-        let (isotropic, papers) = (model.is_isotropic(), model.form.is_papers());
+        let mut classifier = Classifier::new(model);
         let mut class_of = vec![[u32::MAX; 2]; host.shapes.len()];
         let mut class = Vec::with_capacity(2 * host.ends.len());
         for (bond, &site) in host.ends.as_flattened().iter().enumerate() {
@@ -39,21 +38,12 @@ impl<T: Real> Operator<T> {
                 continue;
             }
             if class_of[shape][side] == u32::MAX {
-                let vector = host.shapes[shape].map(|x| [x, -x][side]);
-                let key = match (isotropic, papers) {
-                    (true, _) => (norm(vector) * 1e13).round() as usize,
-                    (false, false) => shape,
-                    (false, true) => 2 * shape + side,
-                };
-                class_of[shape][side] = *known.entry(key).or_insert_with(|| {
-                    vectors.push(vector);
-                    vectors.len() as u32 - 1
-                });
+                class_of[shape][side] = classifier.class(shape, side, host.shapes[shape]);
             }
             class.push(class_of[shape][side]);
         }
-        let bonds = pno_engine::Bonds::new(device, &host.topology(), vectors.len(), &class);
-        Self { host: host.clone(), bonds, classes: model.classes(device, &vectors), class_of }
+        let bonds = pno_engine::Bonds::new(device, &host.topology(), classifier.vectors.len(), &class);
+        Self { host: host.clone(), bonds, classes: model.classes(device, &classifier.vectors), class_of }
     }
 }
 
@@ -119,8 +109,8 @@ impl<T: Real> Bound<T> {
     /// `θ / s` on the felt sites, and `θ / s` and `ε` on the loaded bonds.
     fn strains(&self, tape: &Tape<T>, u: &Tensor<T>) -> [Tensor<T>; 3] {
         let bonds = &self.operator.bonds;
-        let strain = tape.extension(bonds, u, self.operator.classes.strain_scale.recip());
-        let dilatation = tape.dilatation(bonds, &self.law.influence, &strain);
+        let scale = self.operator.classes.strain_scale.recip();
+        let [strain, dilatation] = tape.extension_and_dilatation(bonds, &self.law.influence, u, scale);
         let by_bond = tape.gather(bonds.node(), &dilatation);
         [dilatation, by_bond, tape.gather(bonds.pair(), &strain)]
     }

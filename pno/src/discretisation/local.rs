@@ -1,5 +1,6 @@
 //! A law's stress at points, and the weak form that turns it into forces. It passes the patch test on any mesh.
 
+use super::assembled::Assembled;
 use super::assembly::{EdgeBlocks, Inverse};
 use super::forces::{Discretisation, Forces, Tangent};
 use super::points::Points;
@@ -159,7 +160,11 @@ impl<T: Real> Forces<T> for PointForces<T> {
     }
 
     fn tangent(&self, u: &[f64]) -> Result<Box<dyn Tangent>> {
-        Ok(Box::new(self.linearised(&self.points.gradients(u))?))
+        let gradients = self.points.gradients(u);
+        if Assembled::suits(&self.points) {
+            return Ok(Box::new(Assembled::new(&self.points, &*self.law, &gradients)?));
+        }
+        Ok(Box::new(self.linearised(&gradients)?))
     }
 
     fn states(&self, u: &[f64]) -> Result<Vec<(f64, Matrix3<f64>)>> {
@@ -253,14 +258,14 @@ mod tests {
     use crate::law::energy::{Energy, Response, Term, Thickness};
     use crate::linear::{plus, scaled};
 
-    /// A nearly incompressible law on two quadratic cells, of which one side is held, and a field on their sites.
-    fn rubber(dims: usize) -> (Body, PointForces<f64>, Vec<f64>) {
+    /// A nearly incompressible law on two cells, of which one side is held, and a field on their sites.
+    fn rubber(dims: usize, quadratic: bool) -> (Body, PointForces<f64>, Vec<f64>) {
         let corner = |node: usize, axis: usize| if node == dims + 1 { 0.9 } else { f64::from(node == axis + 1) };
         let coords: Vec<_> = (0..(dims + 2) * dims).map(|at| corner(at / dims, at % dims)).collect();
         let split = Split::new(dims, coords.clone(), coords, None).unwrap();
         let split = split.with_cells(&Vec::from_iter((0..=dims).chain(1..=dims + 1))).unwrap();
         let split = split.with_fixed((0..(dims + 2) * dims).map(|at| at < dims * dims).collect()).unwrap();
-        let body = split.body(&split.arranged().unwrap(), Reach { quadratic: true, ..Reach::of(1.0) }).unwrap();
+        let body = split.body(&split.arranged().unwrap(), Reach { quadratic, ..Reach::of(1.0) }).unwrap();
         let terms = vec![
             Term::new(&invariants::LENGTH, Response::Linear, 0.5, &[]),
             Term::new(&volume::BULK, Response::Linear, 90.0, &[]),
@@ -273,9 +278,24 @@ mod tests {
     }
 
     #[test]
+    fn the_assembled_stiffness_of_linear_cells_is_that_of_their_points() {
+        let (_, forces, field) = rubber(3, false);
+        assert!(Assembled::suits(&forces.points));
+        let (assembled, plain) =
+            (forces.tangent(&field).unwrap(), forces.linearised(&forces.points.gradients(&field)).unwrap());
+        let change = Vec::from_iter((0..field.len()).map(|at| (3.0 * at as f64).cos()));
+        let [got, want] = [&*assembled, &plain].map(|tangent| {
+            let mut solved = change.clone();
+            tangent.inverse().unwrap().solve(field.len(), &mut solved, false);
+            [tangent.apply(&change), tangent.apply_transposed(&change), tangent.principal_moduli(), solved]
+        });
+        assert!(got.iter().zip(&want).all(|(got, want)| norm(plus(got, -1.0, want)) < 1e-12 * norm(want)));
+    }
+
+    #[test]
     fn averaged_pressures_have_the_tangent_the_factor_and_the_adjoint_of_their_forces() {
         for dims in [2, 3] {
-            let (body, forces, field) = rubber(dims);
+            let (body, forces, field) = rubber(dims, true);
             assert!(forces.averaged_fraction() > 0.9);
             let mut change = vec![0.0; field.len()];
             body.set_unknowns(&mut change, &Vec::from_iter((0..field.len()).map(|at| (3.0 * at as f64).cos())));

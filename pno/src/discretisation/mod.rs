@@ -2,10 +2,13 @@
 //!
 //! Fields are on a body's sites, in horizons. Forces are on its inner sites, in the model's unit.
 
+mod assembled;
 mod assembly;
 mod bond_tangent;
 mod bonds;
+mod classes;
 mod forces;
+mod lattice;
 mod local;
 pub mod points;
 mod pressure;
@@ -28,9 +31,11 @@ pub fn discretise<T: Real>(
     body: &Arc<Body>,
     tile_pairs: Option<usize>,
 ) -> Box<dyn Discretisation<T>> {
-    if body.has_bonds() {
-        Box::new(bonds::OnBonds::new(device, model, body, tile_pairs))
-    } else {
-        Box::new(local::OnPoints::new(device, model, body))
+    if !body.has_bonds() {
+        return Box::new(local::OnPoints::new(device, model, body));
+    }
+    match lattice::OnLattice::new(device, model, body, tile_pairs) {
+        Some(lattice) => Box::new(lattice),
+        None => Box::new(bonds::OnBonds::new(device, model, body, tile_pairs)),
     }
 }

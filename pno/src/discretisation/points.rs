@@ -79,6 +79,11 @@ impl Points {
         Cells::new(device, self.element.clone(), self.all_sites, &self.sites, geometry)
     }
 
+    pub(super) fn whole_pattern(&self) -> &BlockPattern {
+        self.patterns[0]
+            .get_or_init(|| BlockPattern::new(self.dims, self.sites.chunks(self.reads), self.inner, self.reads))
+    }
+
     pub fn count(&self) -> usize {
         self.weights.len()
     }

@@ -7,9 +7,9 @@ use crate::discretisation::{EdgeBlocks, Forces, Inverse, Tangent};
 use crate::error::Result;
 use crate::linear::multigrid::Multigrid;
 use crate::linear::{plus, scaled};
-use crate::solver::{Equations, Equilibrium, Goal, Outcome, Status, Stiffness, cg};
-use pno_engine::{Device, Index, Real, Tape, Tensor};
-use std::cell::RefCell;
+use crate::solver::{Equations, Equilibrium, Goal, Outcome, Status, Stiffness, cg, curvature, together};
+use pno_engine::{Device, Index, Real, Sparse, Tape, Tensor};
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -17,6 +17,10 @@ use std::sync::Arc;
 const STEEPEST_STEP: f64 = 0.6;
 /// A preconditioner serves until the moduli have changed by this share.
 const STALE: f64 = 0.3;
+/// A stiffness stands for that at any field within this fraction of its own.
+const NEARBY: f64 = 1e-3;
+/// A preconditioner that is used more often than this for one stiffness is a poor one.
+const CRAWLING: usize = 60;
 
 pub type Listener = dyn Fn(f64, f64) + Send + Sync;
 
@@ -41,10 +45,16 @@ pub struct Balance<'a, T> {
     /// The same law in `f64` on the CPU. Residuals come from it, so that rounding cannot pass for convergence.
     pub exact: Option<&'a Exact>,
     pub listener: Option<&'a Listener>,
+    /// A field that turns material inside out has no residual. Bonds see only lengths, so they do not know it themselves.
+    pub stays_upright: bool,
     ties: Vec<Tie>,
     /// The part of the field that does not depend on the unknowns.
     given: Vec<f64>,
     springs: RefCell<Option<(Vec<f64>, Rc<Multigrid>)>>,
+    /// The unknowns at which Newton's method last asked for the stiffness, and that stiffness.
+    last: RefCell<Option<(Vec<f64>, Rc<Linearised>)>>,
+    /// Whether some stiffness has needed very many iterations.
+    crawls: Cell<bool>,
 }
 
 impl<'a, T: Real> Balance<'a, T> {
@@ -53,7 +63,20 @@ impl<'a, T: Real> Balance<'a, T> {
         let mut given = sample.field.clone();
         samples.body.unknown.iter().for_each(|&at| given[at as usize] = 0.0);
         let (forces, springs) = (forces.clone(), RefCell::default());
-        Self { samples, sample, device, forces, exact: None, listener: None, ties: Vec::new(), given, springs }
+        Self {
+            samples,
+            sample,
+            device,
+            forces,
+            exact: None,
+            listener: None,
+            stays_upright: false,
+            last: RefCell::default(),
+            crawls: Cell::default(),
+            ties: Vec::new(),
+            given,
+            springs,
+        }
     }
 
     /// Takes the held components from this field, and not from the sample's.
@@ -72,7 +95,7 @@ impl<'a, T: Real> Balance<'a, T> {
         self.given = plus(&self.sample.field, -1.0, &self.spread(&body.unknowns_of(&self.sample.field)));
     }
 
-    fn body(&self) -> &'a Body {
+    pub fn body(&self) -> &'a Body {
         &self.samples.body
     }
 
@@ -87,6 +110,19 @@ impl<'a, T: Real> Balance<'a, T> {
             }
         }
         field
+    }
+
+    /// The matrix of [`Self::spread`].
+    fn spread_entries(&self) -> Vec<(u32, u32, f64)> {
+        let (unknown, dims) = (&self.body().unknown, self.body().dims);
+        let mut entries: Vec<_> = unknown.iter().zip(0..).map(|(&at, column)| (at, column, 1.0)).collect();
+        for (tie, axis) in self.ties.iter().flat_map(|tie| (0..dims).map(move |axis| (tie, axis))) {
+            for (source, factor) in [(tie.anchor, 2.0), (tie.image, -1.0)] {
+                let column = unknown.binary_search(&((source * dims + axis) as u32)).ok();
+                entries.extend(column.map(|column| ((tie.site * dims + axis) as u32, column as u32, factor)));
+            }
+        }
+        entries
     }
 
     /// The transpose of [`Self::spread`].
@@ -111,15 +147,32 @@ impl<'a, T: Real> Balance<'a, T> {
     }
 
     pub fn linearised(&self, x: &[f64], share: f64) -> Result<SampleStiffness<'_, T>> {
+        self.last.take();
         let (body, tangent) = (self.body(), self.forces.tangent(&self.field(x, share))?);
-        let inverse = match (body.is_worth_factoring() && self.ties.is_empty()).then(|| tangent.inverse()).flatten() {
+        let inverse = match (body.is_worth_factoring(self.crawls.get()) && self.ties.is_empty())
+            .then(|| tangent.inverse())
+            .flatten()
+        {
             Some(inverse) => Preconditioner::Factored(inverse),
             None => match self.springs_like(tangent.principal_moduli()) {
                 Some(springs) => Preconditioner::Springs(springs, tangent.edge_blocks()),
                 None => Preconditioner::None,
             },
         };
-        Ok(SampleStiffness { balance: self, tangent, inverse })
+        Ok(SampleStiffness {
+            balance: self,
+            linearised: Rc::new(Linearised { tangent, inverse, uses: Cell::default() }),
+        })
+    }
+
+    /// A site that gives way to some motion at this equilibrium, if one is found.
+    pub fn unstable_site(&self, x: &[f64]) -> Result<Option<usize>> {
+        let stiffness = match self.last.take().filter(|(at, _)| norm(plus(x, -1.0, at)) <= NEARBY * norm(x)) {
+            Some((_, linearised)) => SampleStiffness { balance: self, linearised },
+            None => self.linearised(x, 1.0)?,
+        };
+        let body = self.body();
+        Ok(curvature::giving_way(&stiffness, x.len()).map(|unknown| body.unknown[unknown] as usize / body.dims))
     }
 
     fn springs_like(&self, moduli: Vec<f64>) -> Option<Rc<Multigrid>> {
@@ -137,40 +190,43 @@ impl<'a, T: Real> Balance<'a, T> {
         let (body, forces) = (self.body(), forces.clone());
         let (unknowns, components) = (body.unknown.len(), self.given.len());
         let is_prefix = body.kind != Boundary::Grips;
-        let load = device.rounded(1, &body.unknowns_of(&self.sample.load));
-        let given = device.rounded(1, &self.given);
-        let rest = device.rounded(1, &self.given[unknowns..]);
-        let zero = device.filled(1, 1, 0.0);
-        // Each component reads the unknown that it is or follows, or else the zero that is joined on at the end.
-        let reading = |source: fn(&Tie) -> usize| {
-            let mut sources = vec![unknowns as u32; components];
-            body.unknown.iter().zip(0..).for_each(|(&at, unknown)| sources[at as usize] = unknown);
-            for tie in &self.ties {
-                sources.copy_within(source(tie) * body.dims..(source(tie) + 1) * body.dims, tie.site * body.dims);
-            }
-            Index::new(device, unknowns + 1, &sources)
+        let field: Arc<cg::Field<U>> = if is_prefix && self.ties.is_empty() && !device.is_gpu() {
+            Arc::new(move |tape, x, given| tape.join(1, &[x, &tape.slice(1, given, unknowns..components)]))
+        } else {
+            let spread = Sparse::new(device, (components, unknowns), &self.spread_entries());
+            Arc::new(move |tape, x, given| tape.add(&tape.sparse(&spread, x), given))
         };
-        let readings =
-            (!is_prefix || !self.ties.is_empty()).then(|| [reading(|tie| tie.anchor), reading(|tie| tie.image)]);
         let balanced = (!is_prefix).then(|| Index::new(device, body.inner * body.dims, &body.unknown));
-        let residual = move |tape: &Tape<U>, x: &Tensor<U>| {
-            let field = match &readings {
-                None => tape.join(1, &[x, &rest]),
-                Some([anchor, image]) => {
-                    let x = tape.join(1, &[x, &zero]);
-                    tape.add(&tape.combine(2.0, &tape.gather(anchor, &x), -1.0, &tape.gather(image, &x)), &given)
-                }
-            };
-            let force = forces.record(tape, &field);
-            tape.add(&balanced.as_ref().map_or(force.clone(), |balanced| tape.gather(balanced, &force)), &load)
+        let force = move |tape: &Tape<U>, field: &Tensor<U>| {
+            let force = forces.record(tape, field);
+            balanced.as_ref().map_or(force.clone(), |balanced| tape.gather(balanced, &force))
         };
         let typical_step = self.samples.strain_scale * (body.inner as f64).sqrt();
         let prescribed = norm(&self.given) * (unknowns as f64 / (components - unknowns).max(1) as f64).sqrt();
         cg::System {
-            residual: Arc::new(residual),
+            field,
+            force: Arc::new(force),
+            given: device.rounded(1, &self.given),
+            load: device.rounded(1, &body.unknowns_of(&self.sample.load)),
             typical_step,
             longest_step: (10.0 * typical_step).max(2.0 * prescribed),
         }
+    }
+
+    fn descend_on<U: Real>(
+        &self,
+        device: &Device,
+        forces: &Arc<dyn Forces<U>>,
+        start: &[f64],
+        goal: Goal,
+        most: usize,
+    ) -> Result<(Vec<f64>, Outcome)> {
+        let (system, start) = (self.system(device, forces), device.rounded(1, start));
+        let (x, outcome) = match device.is_gpu() {
+            true => together::solve(&Tape::off(), &[system], &[start], |_| goal, most)?.remove(0),
+            false => cg::solve(&system, start, goal, most)?,
+        };
+        Ok((x.to_f64()?, outcome))
     }
 
     /// The change of the forces when every displacement is nudged by a few units in the last place.
@@ -189,11 +245,17 @@ impl<'a, T: Real> Balance<'a, T> {
 
 impl<T: Real> Equations for Balance<'_, T> {
     fn residual(&self, x: &[f64], share: f64) -> Result<Vec<f64>> {
-        Ok(self.body().unknowns_of(&plus(&self.force(&self.field(x, share))?, share, &self.sample.load)))
+        let field = self.field(x, share);
+        if self.stays_upright && self.body().inverted_site(&field).is_some() {
+            return Ok(vec![f64::NAN; x.len()]);
+        }
+        Ok(self.body().unknowns_of(&plus(&self.force(&field)?, share, &self.sample.load)))
     }
 
     fn stiffness(&self, x: &[f64], share: f64) -> Result<Box<dyn Stiffness + '_>> {
-        Ok(Box::new(self.linearised(x, share)?))
+        let stiffness = self.linearised(x, share)?;
+        self.last.replace(Some((x.to_vec(), stiffness.linearised.clone())));
+        Ok(Box::new(stiffness))
     }
 
     fn trusted(&self, step: &[f64]) -> f64 {
@@ -213,18 +275,16 @@ impl<T: Real> Equilibrium for Balance<'_, T> {
     }
 
     fn descend(&self, start: &[f64], goal: Goal, most: usize) -> Result<(Vec<f64>, Outcome)> {
-        let system = self.system(self.device, &self.forces);
-        let Some(exact) = &self.exact else { return cg::solve(&system, self.device.rounded(1, start), goal, most) };
+        let Some(exact) = &self.exact else { return self.descend_on(self.device, &self.forces, start, goal, most) };
         let before = self.body().unknowns_of(&self.forces.force(&self.field(start, 1.0))?);
         let noise = self.noise(start, T::EPSILON, |field| self.forces.force(field), &before)?;
         let rough = Goal { enough: goal.enough.max(noise).max(1e3 * T::EPSILON * goal.first), ..goal };
-        let (x, outcome) = cg::solve(&system, self.device.rounded(1, start), rough, most)?;
+        let (x, outcome) = self.descend_on(self.device, &self.forces, start, rough, most)?;
         if outcome.status == Status::Diverged {
             return Ok((x, outcome));
         }
         let Exact { device, forces } = exact;
-        let (x, last) =
-            cg::solve(&self.system(device, forces), device.rounded(1, &x), goal, most - outcome.iterations)?;
+        let (x, last) = self.descend_on(device, forces, &x, goal, most - outcome.iterations)?;
         Ok((x, Outcome { iterations: outcome.iterations + last.iterations, ..last }))
     }
 }
@@ -235,13 +295,22 @@ enum Preconditioner {
     None,
 }
 
+struct Linearised {
+    tangent: Box<dyn Tangent>,
+    inverse: Preconditioner,
+    uses: Cell<usize>,
+}
+
 pub struct SampleStiffness<'a, T> {
     balance: &'a Balance<'a, T>,
-    pub tangent: Box<dyn Tangent>,
-    inverse: Preconditioner,
+    linearised: Rc<Linearised>,
 }
 
 impl<T: Real> SampleStiffness<'_, T> {
+    pub fn tangent(&self) -> &dyn Tangent {
+        &*self.linearised.tangent
+    }
+
     fn on_inner(&self, x: &[f64]) -> Vec<f64> {
         let body = self.balance.body();
         let mut field = vec![0.0; body.inner * body.dims];
@@ -265,14 +334,18 @@ impl<T: Real> SampleStiffness<'_, T> {
 impl<T: Real> Stiffness for SampleStiffness<'_, T> {
     fn apply(&self, x: &[f64], transposed: bool) -> Vec<f64> {
         let change = match transposed {
-            true => self.balance.collect(self.tangent.apply_transposed(&self.on_inner(x))),
-            false => self.balance.body().unknowns_of(&self.tangent.apply(&self.balance.spread(x))),
+            true => self.balance.collect(self.tangent().apply_transposed(&self.on_inner(x))),
+            false => self.balance.body().unknowns_of(&self.tangent().apply(&self.balance.spread(x))),
         };
         scaled(-1.0, &change)
     }
 
     fn precondition(&self, rhs: &[f64], transposed: bool) -> Vec<f64> {
-        match &self.inverse {
+        self.linearised.uses.update(|uses| uses + 1);
+        if self.linearised.uses.get() > CRAWLING {
+            self.balance.crawls.set(true);
+        }
+        match &self.linearised.inverse {
             Preconditioner::Factored(factor) => {
                 let mut field = self.on_inner(rhs);
                 factor.solve(field.len(), &mut field, transposed);

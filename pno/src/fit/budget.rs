@@ -5,7 +5,6 @@ use super::{Adjoint, Settings};
 use crate::discretisation::discretise;
 use crate::error::{Error, Result};
 use crate::law::Model;
-use crate::law::weights::Weights;
 use crate::solver::SolveOptions;
 use pno_engine::Real;
 
@@ -21,7 +20,8 @@ fn trial<T: Real>(descent: &Descent<T>, settings: &Settings) -> Result<usize> {
     device.reset_peak();
     let (resident, batch) = (device.bytes_in_use(), Vec::from_iter(0..settings.batch));
     for form in [weights.form].into_iter().chain((settings.form != weights.form).then_some(settings.form)) {
-        let weights = Weights { form, tensors: weights.tensors.clone() };
+        let mut weights = weights.clone();
+        weights.form = form;
         if let Some(mut estimate) = misfit_of(settings).estimate(&descent.train, &weights, &batch, 0)? {
             descent.penalise(&mut estimate, &weights, &batch, 0)?;
         }

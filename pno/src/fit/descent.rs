@@ -38,12 +38,17 @@ impl<T: Real> Descent<T> {
         };
         let mut penalties: Vec<Box<dyn LossTerm<T>>> = Vec::new();
         if let Some((weight, spacing)) = settings.stability.zip(train.body.grid) {
-            penalties.push(Box::new(Stability { weight, spacing, seed: settings.seed }));
+            penalties.push(Box::new(Stability {
+                weight,
+                spacing,
+                seed: settings.seed,
+                range: first.stretch_range.unwrap_or_default(),
+            }));
         }
         let polishes = settings.adjoint.is_none() && settings.optimiser == Optimiser::Soap && first.form.is_linear();
         let weights = first.weights(device);
         let optimiser = |(parameter, tensor): (&crate::law::parameters::Parameter, _)| {
-            optimiser::State::new(settings.optimiser, first.form, parameter.widths, tensor)
+            optimiser::State::new(settings, parameter.widths, tensor)
         };
         Ok(Self {
             train: work(&train.split, &train.body)?,

@@ -1,9 +1,8 @@
 //! Turning gradients into new weights.
 
-use super::Optimiser;
 use super::soap::Soap;
+use super::{Optimiser, Settings};
 use crate::error::Result;
-use crate::law::Form;
 use pno_engine::{AdamMoments, AdamStep, Real, Tensor, Widths};
 
 /// One parameter's optimiser. SOAP works on a network's layers, so plain numbers get Adam.
@@ -15,10 +14,12 @@ pub(super) enum State<T> {
 }
 
 impl<T: Real> State<T> {
-    pub fn new(kind: Optimiser, form: Form, widths: Option<Widths>, weights: &Tensor<T>) -> Self {
-        match widths.filter(|_| kind == Optimiser::Soap) {
-            Some(widths) => Self::Soap(Box::new(Soap::new(weights.device(), widths))),
-            None if form.has_terms() => Self::Term(AdamMoments::zeros_like(weights)),
+    pub fn new(settings: &Settings, widths: Option<Widths>, weights: &Tensor<T>) -> Self {
+        // It smooths a law where data are sparse, and solves would meet instabilities. The penalty does part of that.
+        let weight_decay = if settings.stability.is_some() { 0.005 } else { 0.01 };
+        match widths.filter(|_| settings.optimiser == Optimiser::Soap) {
+            Some(widths) => Self::Soap(Box::new(Soap::new(weights.device(), widths, weight_decay))),
+            None if settings.form.has_terms() => Self::Term(AdamMoments::zeros_like(weights)),
             None => Self::Adam(AdamMoments::zeros_like(weights)),
         }
     }

@@ -71,6 +71,9 @@ pub(super) struct Workload {
 const EFFORT: f64 = 1.5e9;
 /// With loads, validation gains little after this many samples have been seen.
 const ENOUGH_SAMPLES: usize = 80_000;
+/// The same for the elastic form under SOAP, and for the linear stage before it, which the polish finishes.
+const ENOUGH_FOR_ELASTIC: usize = 31_000;
+const ENOUGH_FOR_LINEAR: usize = 2_000;
 /// Roughly how many evaluations one solve and its adjoint cost.
 const SOLVE_COST: f64 = 50.0;
 
@@ -185,7 +188,12 @@ impl Settings {
         let width = (sigma[0] + sigma[1]) as f64 / 128.0;
         let epoch_cost =
             (workload.samples * workload.bonds) as f64 * width.max(1.0) * if loaded { 1.0 } else { SOLVE_COST };
-        let most = if loaded { (ENOUGH_SAMPLES / workload.samples).clamp(200, 1000) } else { 100 };
+        let is_elastic = form == Form::Elastic && optimiser == Optimiser::Soap;
+        let most = match (loaded, is_elastic) {
+            (true, true) => (ENOUGH_FOR_ELASTIC / workload.samples).clamp(100, 1000),
+            (true, false) => (ENOUGH_SAMPLES / workload.samples).clamp(200, 1000),
+            (false, _) => 100,
+        };
         let epochs = options.epochs.unwrap_or(((EFFORT / epoch_cost) as usize).clamp(5, most));
         // Wide networks keep long lists of switches for each sample.
         let follows = solvers.is_some_and(|solvers| solvers.1.start == Start::Previous);
@@ -199,7 +207,11 @@ impl Settings {
             4
         };
         let batch = options.batch.unwrap_or(usual_batch).min(workload.samples);
-        let usual_rate = if optimiser == Optimiser::Soap { 1e-2 } else { 3e-3 };
+        let usual_rate = match optimiser {
+            Optimiser::Soap if is_elastic && loaded => 1.5e-2,
+            Optimiser::Soap => 1e-2,
+            _ => 3e-3,
+        };
         let rate = options.rate.unwrap_or(usual_rate / width.max(1.0).sqrt());
         // A linear form gains most from the polish after its last epoch.
         let patience = options.patience.unwrap_or(if form.is_linear() { epochs } else { epochs / 2 }.max(20));
@@ -218,7 +230,7 @@ impl Settings {
             optimiser,
             epochs,
             linear_epochs: if form == Form::Elastic && options.form.is_none() && init.is_none() {
-                epochs / 4
+                (epochs / 4).min(ENOUGH_FOR_LINEAR.div_ceil(workload.samples))
             } else {
                 0
             },

@@ -7,8 +7,6 @@ use nalgebra::DMatrix;
 use pno_engine::{AdamMoments, AdamStep, Device, Index, Real, Tape, Tensor, Widths};
 
 const BETAS: [f64; 2] = [0.95, 0.99];
-/// It smooths a law where data are sparse, which is where solves would otherwise meet instabilities.
-const WEIGHT_DECAY: f64 = 0.01;
 /// Updates between two eigendecompositions.
 const REFRESH: u64 = 40;
 /// A longer side of a layer is left unrotated, as its products would cost more than the step.
@@ -31,6 +29,7 @@ struct Layer<T> {
 
 pub(super) struct Soap<T> {
     layers: [Layer<T>; 3],
+    weight_decay: f64,
     /// From the network's order of parameters to the layers' matrices, and back.
     to_matrices: Index,
     to_parameters: Index,
@@ -99,7 +98,7 @@ impl<T: Real> Layer<T> {
 }
 
 impl<T: Real> Soap<T> {
-    pub fn new(device: &Device, widths: Widths) -> Self {
+    pub fn new(device: &Device, widths: Widths, weight_decay: f64) -> Self {
         let mut order = Vec::new();
         let layers = [0, 1, 2].map(|layer| {
             let ((rows, columns), weight, bias) =
@@ -118,6 +117,7 @@ impl<T: Real> Soap<T> {
         order.iter().zip(0..).for_each(|(&parameter, at)| back[parameter as usize] = at);
         Self {
             layers,
+            weight_decay,
             to_matrices: Index::new(device, order.len(), &order),
             to_parameters: Index::new(device, order.len(), &back),
         }
@@ -134,7 +134,7 @@ impl<T: Real> Soap<T> {
         }
 
         *weights = tape.combine(
-            1.0 - rate * WEIGHT_DECAY,
+            1.0 - rate * self.weight_decay,
             weights,
             1.0,
             &tape.gather(&self.to_parameters, &tape.join(1, &Vec::from_iter(&changes))),

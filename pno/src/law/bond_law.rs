@@ -2,6 +2,7 @@
 
 use super::parameters::{Declared, Parameter};
 use crate::body::{Point, norm};
+use pno_engine::fused::Atlas;
 use pno_engine::{Device, Index, Input, Network, Real, Tape, Tensor, Widths};
 use std::sync::Arc;
 
@@ -86,12 +87,13 @@ pub struct Parts<'a, T> {
     pub(super) class: &'a Index,
     pub(super) declared: &'a [Declared],
     pub(super) tensors: &'a [Tensor<T>],
+    pub(super) repeated: bool,
 }
 
 /// The network `sigma`, with the two of its inputs that depend on a bond's class alone.
 pub struct Sigma<T> {
     network: Network<T>,
-    class: Index,
+    atlas: Atlas<T>,
     /// The output of `omega`.
     pub omega: Tensor<T>,
     length: Tensor<T>,
@@ -128,7 +130,13 @@ impl<T: Real> Parts<'_, T> {
         if omega.columns() > count {
             omega = tape.combine(0.5, &tape.slice(1, &omega, 0..count), 0.5, &tape.slice(1, &omega, count..2 * count));
         }
-        Sigma { network: self.network("sigma"), class: self.class.clone(), omega, length: self.classes.length.clone() }
+        let (network, length) = (self.network("sigma"), self.classes.length.clone());
+        Sigma {
+            atlas: Atlas::new(tape, &network, [&omega, &length], self.class, self.repeated),
+            network,
+            omega,
+            length,
+        }
     }
 
     /// The starting kernel times a factor for each class.
@@ -160,9 +168,7 @@ impl<T: Real> Parts<'_, T> {
 impl<T: Real> Sigma<T> {
     /// The network's output for each bond.
     pub fn of(&self, tape: &Tape<T>, dilatation: &Tensor<T>, strain: &Tensor<T>) -> Tensor<T> {
-        let inputs =
-            [Input::ByClass(&self.omega), Input::Each(dilatation), Input::Each(strain), Input::ByClass(&self.length)];
-        tape.mlp(&self.network, &inputs, Some(&self.class))
+        self.atlas.apply(tape, dilatation, strain)
     }
 }
 

@@ -57,10 +57,6 @@ impl Pattern {
         Self { starts, columns, cholesky: OnceLock::new(), lu: OnceLock::new() }
     }
 
-    pub fn entries(&self) -> usize {
-        self.columns.len()
-    }
-
     /// Adds this share of each row's size to its diagonal.
     fn stiffened(&self, values: &[f64], share: f64) -> Vec<f64> {
         let mut stiffened = values.to_vec();

@@ -13,6 +13,8 @@ const STRONG: f64 = 0.25;
 struct Level {
     matrix: Matrix,
     diagonal: Vec<f64>,
+    /// Where each row has its diagonal entry.
+    middle: Vec<u32>,
     /// From the next level to this one.
     prolongation: Matrix,
 }
@@ -68,7 +70,9 @@ impl Multigrid {
                 break;
             }
             let coarse = prolongation.transposed().times(&matrix.times(&prolongation));
-            levels.push(Level { matrix, diagonal, prolongation });
+            let before = |row: usize| matrix.row(row).take_while(|entry| entry.0 < row).count() as u32;
+            let middle = (0..matrix.rows()).map(|row| matrix.starts[row] + before(row)).collect();
+            levels.push(Level { matrix, diagonal, middle, prolongation });
             matrix = coarse;
         }
         Some(Self { levels, coarsest: Factor::of_symmetric(matrix)? })
@@ -80,18 +84,27 @@ impl Multigrid {
     }
 
     fn cycle_from(&self, depth: usize, rhs: &[f64]) -> Vec<f64> {
-        let Some(Level { matrix, diagonal, prolongation }) = self.levels.get(depth) else {
+        let Some(Level { matrix, diagonal, middle, prolongation }) = self.levels.get(depth) else {
             let mut x = rhs.to_vec();
             self.coarsest.solve(rhs.len(), &mut x, false);
             return x;
         };
+        let times = |entries: std::ops::Range<u32>, x: &[f64]| -> f64 {
+            let entries = entries.start as usize..entries.end as usize;
+            matrix.columns[entries.clone()]
+                .iter()
+                .zip(&matrix.values[entries])
+                .map(|(&column, value)| value * x[column as usize])
+                .sum()
+        };
         let mut x = vec![0.0; rhs.len()];
         for row in 0..x.len() {
-            x[row] += (rhs[row] - matrix.row_times(row, &x)) / diagonal[row];
+            x[row] = (rhs[row] - times(matrix.starts[row]..middle[row], &x)) / diagonal[row];
         }
         let mut coarse_rhs = vec![0.0; prolongation.width];
-        for (row, rhs) in rhs.iter().enumerate() {
-            let residual = rhs - matrix.row_times(row, &x);
+        for (row, middle) in middle.iter().enumerate() {
+            // The sweep from zero has balanced each row but for the columns after its own.
+            let residual = -times(middle + 1..matrix.starts[row + 1], &x);
             prolongation.row(row).for_each(|(column, weight)| coarse_rhs[column] += weight * residual);
         }
         let correction = self.cycle_from(depth + 1, &coarse_rhs);

@@ -36,6 +36,7 @@ impl Matrix {
         self.columns[range.clone()].iter().zip(&self.values[range]).map(|(&column, &value)| (column as usize, value))
     }
 
+    #[inline(always)]
     pub fn row_times(&self, row: usize, x: &[f64]) -> f64 {
         self.row(row).map(|(column, value)| value * x[column]).sum()
     }

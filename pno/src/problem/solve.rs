@@ -2,15 +2,14 @@
 
 use super::Problem;
 use crate::body::constraints::periodic;
-use crate::body::{Boundary, norm, point};
+use crate::body::{Boundary, norm};
 use crate::equilibrium::Balance;
 use crate::error::{Result, require, usage};
 use crate::experiment::Verdict;
 use crate::law::is_elliptic;
 use crate::linear::{largest, plus, scaled};
-use crate::solver::{self, Outcome, SolveOptions, Status};
-use nalgebra::{Matrix3, Vector3};
-use pno_engine::Real;
+use crate::solver::{self, Method, Outcome, SolveOptions, Status};
+use pno_engine::{Real, Tape};
 
 /// How many of the most strained sites are examined after a failure.
 const EXAMINED: usize = 2000;
@@ -37,8 +36,12 @@ pub struct Solution {
     pub error: Option<f64>,
     /// The force that each grip of a specimen applies, if the solve converged.
     pub grip_forces: Vec<f64>,
-    /// After a failure: a node at which the law has lost its stability in the last iterate, if it has.
+    /// A node that gives way to some motion, if the equilibrium is unstable. After a failure: one at which the law has
+    /// lost its stability in the last iterate, if it has.
     pub unstable_node: Option<usize>,
+    /// A node around which the equilibrium turns the material inside out, if it does.
+    #[serde(default)]
+    pub inverted_node: Option<usize>,
     /// For a specimen: the solution less [the measurement](crate::Split::measured), with NaN where there is none.
     #[serde(default)]
     pub misfit: Option<Vec<f64>>,
@@ -48,6 +51,25 @@ pub struct Solution {
     /// A specimen's whole solution, on the body's sites.
     #[serde(default)]
     pub(super) field: Option<Vec<f64>>,
+}
+
+/// A long step can take a node through its neighbours, to an equilibrium that no load leads to. Load steps then try again.
+fn upright_if_possible<T: Real>(
+    balance: &mut Balance<T>,
+    start: &[f64],
+    options: &SolveOptions,
+) -> Result<(Vec<f64>, Outcome)> {
+    let (x, outcome) = solver::solve(balance, start, options)?;
+    let is_inverted =
+        outcome.status == Status::Converged && balance.body().inverted_site(&balance.field(&x, 1.0)).is_some();
+    if !is_inverted || options.method == Method::Cg {
+        return Ok((x, outcome));
+    }
+    balance.stays_upright = true;
+    let again = solver::follow(balance, start, options)?;
+    balance.stays_upright = false;
+    Ok(again
+        .map_or((x, outcome), |(x, last)| (x, Outcome { iterations: outcome.iterations + last.iterations, ..last })))
 }
 
 impl<T: Real> Problem<T> {
@@ -73,7 +95,9 @@ impl<T: Real> Problem<T> {
             self.split.path,
             "sample {index} has no displacements inside to build a layer from; pass `layer = solution`"
         );
-        let mut balance = Balance::new(&self.device, samples, index, &self.forces);
+        let for_descent = || self.discretisation.bind(&Tape::off(), &self.model.weights(&self.device).repeated());
+        let forces = if options.method == Method::Cg { for_descent() } else { self.forces.clone() };
+        let mut balance = Balance::new(&self.device, samples, index, &forces);
         balance.exact = self.exact();
         balance.listener = self.listener.as_deref();
         if layer == Layer::Solution {
@@ -82,15 +106,27 @@ impl<T: Real> Problem<T> {
         let (x, outcome) = if at_rest && !self.model.form.is_papers() {
             (vec![0.0; body.unknown.len()], Outcome { status: Status::Converged, iterations: 0, residual: 0.0 })
         } else {
-            solver::solve(&balance, &samples.start(index, start), options)?
+            upright_if_possible(&mut balance, &samples.start(index, start), options)?
         };
         let mut field = balance.field(&x, 1.0);
-        let (displacement, error, grip_forces, unstable_node, misfit, strain_error) = Default::default();
-        let mut solution =
-            Solution { outcome, displacement, error, grip_forces, unstable_node, misfit, strain_error, field: None };
+        let (displacement, error, grip_forces, unstable_node, inverted_node, misfit, strain_error) = Default::default();
+        let mut solution = Solution {
+            outcome,
+            displacement,
+            error,
+            grip_forces,
+            unstable_node,
+            inverted_node,
+            misfit,
+            strain_error,
+            field: None,
+        };
         if outcome.status != Status::Converged {
             return Ok(Solution { unstable_node: self.unstable_node(&field)?, ..solution });
         }
+        let node_of = |site: usize| body.sites[site].anchor as usize;
+        solution.inverted_node = body.inverted_site(&field).map(node_of);
+        solution.unstable_node = balance.unstable_site(&x)?.map(node_of);
         if body.kind == Boundary::Grips {
             let reactions = samples.reactions(&balance.force(&field)?, Some(&sample.load));
             solution.grip_forces = scaled(samples.grip_unit, &reactions);
@@ -166,19 +202,8 @@ impl<T: Real> Problem<T> {
     /// The most strained node at which the law's local limit gives way to some wave.
     fn unstable_node(&self, field: &[f64]) -> Result<Option<usize>> {
         let (body, dims) = (&self.samples.body, self.split.dims);
-        let moved = |site: usize| Vector3::from(point(&field[site * dims..][..dims]));
-        let mut gradients = Vec::new();
-        for site in 0..body.inner_corners() {
-            let mut moments = Matrix3::from_diagonal(&Vector3::from_fn(|axis, _| f64::from(axis >= dims)));
-            let mut products = Matrix3::zeros();
-            for other in body.neighbours().of(site) {
-                let span = Vector3::from(body.span(site, other));
-                moments += span * span.transpose();
-                products += (moved(other) - moved(site)) * span.transpose();
-            }
-            let gradient = moments.try_inverse().map(|inverse| products * inverse);
-            gradients.extend(gradient.filter(|gradient| gradient.norm().is_finite()).map(|gradient| (site, gradient)));
-        }
+        let gradients = (0..body.inner_corners()).filter_map(|site| Some((site, body.gradient_at(site, field)?)));
+        let mut gradients: Vec<_> = gradients.filter(|(_, gradient)| gradient.norm().is_finite()).collect();
         gradients.sort_by(|a, b| b.1.norm().total_cmp(&a.1.norm()));
         gradients.truncate(EXAMINED);
         let stored: Vec<f64> = gradients

@@ -13,18 +13,45 @@ const PROBE: f64 = 0.01;
 /// The step along a direction without positive curvature, in probes.
 const DOWNHILL: f64 = 10.0;
 /// A step that multiplies the residual by more than this is a leap, and is cut to a quarter.
-const LEAP: f64 = 10.0;
+pub(super) const LEAP: f64 = 10.0;
 const MOST_CUTS: usize = 6;
 
-type Residual<T> = dyn Fn(&Tape<T>, &Tensor<T>) -> Tensor<T>;
+pub type Field<T> = dyn Fn(&Tape<T>, &Tensor<T>, &Tensor<T>) -> Tensor<T>;
+type Force<T> = dyn Fn(&Tape<T>, &Tensor<T>) -> Tensor<T>;
 
-/// An equilibrium problem on a tape, as a function of the unknown displacements alone.
+/// An equilibrium problem on a tape, as a function of the unknown displacements alone. Its rows are samples.
 #[derive(Clone)]
 pub struct System<T> {
-    pub residual: Arc<Residual<T>>,
+    /// The whole field, from the unknowns and `given`.
+    pub field: Arc<Field<T>>,
+    /// The forces on the unknowns, from that field.
+    pub force: Arc<Force<T>>,
+    pub given: Tensor<T>,
+    pub load: Tensor<T>,
     /// The norm of a step that moves the nodes by a typical bond extension.
     pub typical_step: f64,
     pub longest_step: f64,
+}
+
+impl<T: Real> System<T> {
+    pub(super) fn residual(&self, tape: &Tape<T>, x: &Tensor<T>) -> Tensor<T> {
+        let (system, x) = (self.clone(), x.clone());
+        let residual = move |tape: &Tape<T>| {
+            let field = (system.field)(tape, &x, &system.given);
+            ([tape.add(&(system.force)(tape, &field), &system.load)], ())
+        };
+        let ([residual], ()) = tape.checkpoint(residual);
+        residual
+    }
+
+    pub(super) fn probe(&self, tape: &Tape<T>, direction: &Tensor<T>) -> Tensor<T> {
+        tape.affine(PROBE * self.typical_step, &tape.div(direction, &tape.norm(direction)), 0.0)
+    }
+
+    /// Whether the secant step can be taken as it is, given the slope and the curvature along the probe.
+    pub(super) fn is_plain(&self, slope: f64, curvature: f64) -> bool {
+        curvature > 0.0 && (slope / curvature).abs() * (PROBE * self.typical_step) <= self.longest_step
+    }
 }
 
 pub fn norm<T: Real>(x: &Tensor<T>) -> Result<f64> {
@@ -40,19 +67,13 @@ pub fn read<T: Real>(scalars: &[&Tensor<T>]) -> Result<Vec<f64>> {
 pub(crate) struct State<T> {
     pub x: Tensor<T>,
     pub residual: Tensor<T>,
-    direction: Tensor<T>,
+    pub direction: Tensor<T>,
 }
 
 impl<T: Real> State<T> {
     pub fn at(x: Tensor<T>, residual: Tensor<T>) -> Self {
         Self { x, direction: residual.clone(), residual }
     }
-}
-
-fn residual<T: Real>(tape: &Tape<T>, system: &System<T>, x: &Tensor<T>) -> Tensor<T> {
-    let (system, x) = (system.clone(), x.clone());
-    let ([residual], ()) = tape.checkpoint(move |tape| ([(system.residual)(tape, &x)], ()));
-    residual
 }
 
 /// Where a step leads.
@@ -65,38 +86,28 @@ struct Trial<T> {
 }
 
 /// The next state, and the norm of its residual.
-fn step<T: Real>(tape: &Tape<T>, system: &System<T>, state: &State<T>) -> Result<(State<T>, f64)> {
+pub(super) fn step<T: Real>(tape: &Tape<T>, system: &System<T>, state: &State<T>) -> Result<(State<T>, f64)> {
     let State { x, residual: r, direction: d } = state;
     let (probe_size, longest) = (PROBE * system.typical_step, system.longest_step);
-    let probe = tape.affine(probe_size, &tape.div(d, &tape.norm(d)), 0.0);
+    let probe = system.probe(tape, d);
     let slope = tape.dot(r, &probe);
-    let curvature = tape.dot(&tape.sub(r, &residual(tape, system, &tape.add(x, &probe))), &probe);
+    let curvature = tape.dot(&tape.sub(r, &system.residual(tape, &tape.add(x, &probe))), &probe);
     let before = tape.dot(r, r);
-    let secant = || tape.mul(&probe, &tape.div(&slope, &curvature));
     let take = |step: Tensor<T>| {
         let moved = tape.add(x, &step);
-        let fresh = residual(tape, system, &moved);
+        let fresh = system.residual(tape, &moved);
         let beta = tape.div(&tape.dot(&fresh, &tape.sub(&fresh, r)), &before);
         (step, Trial { x: moved, square: Tape::off().dot(&fresh, &fresh), residual: fresh, beta })
     };
 
-    // A GPU takes the plain step before that is known to be right, so that an iteration waits for it only once.
-    let early = x.device().is_gpu().then(|| take(secant()));
-    let mut asked = vec![&slope, &curvature, &before];
-    asked.extend(early.iter().flat_map(|(_, trial)| [&trial.square, &trial.beta]));
-    let mut known = read(&asked)?;
+    let known = read(&[&slope, &curvature, &before])?;
     let (downhill, bend, limit) = (known[0], known[1], LEAP * LEAP * known[2]);
-    let mut plain = bend > 0.0 && (downhill / bend).abs() * probe_size <= longest;
-    let mut numbers = if plain { known.split_off(3) } else { Vec::new() };
-    let (mut step, mut trial) = match plain {
-        true => early.unwrap_or_else(|| take(secant())),
-        false => {
-            take(tape.affine(if bend > 0.0 { longest / probe_size } else { DOWNHILL }.copysign(downhill), &probe, 0.0))
-        }
-    };
-    if numbers.is_empty() {
-        numbers = read(&[&trial.square, &trial.beta])?;
-    }
+    let mut plain = system.is_plain(downhill, bend);
+    let (mut step, mut trial) = take(match plain {
+        true => tape.mul(&probe, &tape.div(&slope, &curvature)),
+        false => tape.affine(if bend > 0.0 { longest / probe_size } else { DOWNHILL }.copysign(downhill), &probe, 0.0),
+    });
+    let mut numbers = read(&[&trial.square, &trial.beta])?;
     for _ in 0..MOST_CUTS {
         if numbers[0] <= limit {
             break;
@@ -123,8 +134,7 @@ fn iterate<T: Real>(
     most: usize,
 ) -> Result<(State<T>, Outcome)> {
     let (mut size, mut iterations) = (norm(&state.residual)?, 0);
-    // The residual of conjugate gradients may rise for a while, so only a steep rise ends the solve early.
-    while iterations < most && size > goal.enough && size < 1e3 * goal.first {
+    while iterations < most && goal.is_open(size) {
         (state, size) = step(tape, system, &state)?;
         iterations += 1;
     }
@@ -132,10 +142,9 @@ fn iterate<T: Real>(
 }
 
 /// Solves without recording anything.
-pub fn solve<T: Real>(system: &System<T>, start: Tensor<T>, goal: Goal, most: usize) -> Result<(Vec<f64>, Outcome)> {
-    let residual = (system.residual)(&Tape::off(), &start);
-    let (state, outcome) = iterate(&Tape::off(), system, State::at(start, residual), goal, most)?;
-    Ok((state.x.to_f64()?, outcome))
+pub fn solve<T: Real>(system: &System<T>, start: Tensor<T>, goal: Goal, most: usize) -> Result<(Tensor<T>, Outcome)> {
+    let residual = system.residual(&Tape::off(), &start);
+    iterate(&Tape::off(), system, State::at(start, residual), goal, most).map(|(state, outcome)| (state.x, outcome))
 }
 
 /// Solves on a recording tape. With a `stride`, only every that many iterations leave their state on it.
@@ -146,7 +155,7 @@ pub(crate) fn unroll<T: Real>(
     options: &SolveOptions,
     stride: Option<usize>,
 ) -> Result<(Tensor<T>, Outcome)> {
-    let mut state = State::at(start.clone(), residual(tape, system, start));
+    let mut state = State::at(start.clone(), system.residual(tape, start));
     let first = norm(&state.residual)?;
     let (goal, most) = (Goal { first, enough: options.tolerance * first }, options.max_iterations);
     let Some(stride) = stride else {

@@ -36,6 +36,11 @@ pub(crate) struct Goal {
 }
 
 impl Goal {
+    /// The residual of conjugate gradients may rise for a while, so only a steep rise ends their solve early.
+    pub fn is_open(self, residual: f64) -> bool {
+        residual > self.enough && residual < 1e3 * self.first
+    }
+
     pub fn outcome(self, residual: f64, iterations: usize) -> Outcome {
         let status = match residual {
             _ if residual <= self.enough && residual.is_finite() => Status::Converged,

@@ -1,10 +1,12 @@
 //! Finding the displacements at which a law balances the loads.
 
 pub(crate) mod cg;
+pub(crate) mod curvature;
 mod equations;
 pub(crate) mod krylov;
 pub(crate) mod newton;
 mod options;
+pub(crate) mod together;
 
 pub(crate) use equations::{Equations, Equilibrium, Goal, Stiffness};
 pub use options::{Method, Outcome, SolveOptions, Start, Status};
@@ -32,6 +34,18 @@ fn goal(equations: &impl Equilibrium, start: &[f64], residual: &[f64], options: 
         if driving.is_finite() { driving } else { norm(equations.residual(&vec![0.0; start.len()], 1e-6)?) / 1e-6 };
     let floor = rounding.min(1e-3 * driving);
     Ok(Goal { first: if first < 1e3 * floor { first.max(driving) } else { first }, enough: enough.max(floor) })
+}
+
+/// Follows the equilibria from rest as the load rises. Nothing unless that reaches the whole load.
+pub(crate) fn follow(
+    equations: &impl Equilibrium,
+    start: &[f64],
+    options: &SolveOptions,
+) -> Result<Option<(Vec<f64>, Outcome)>> {
+    let goal = goal(equations, start, &equations.residual(start, 1.0)?, options)?;
+    let mut steps = newton::LoadSteps::towards(start);
+    let outcome = steps.advance(equations, goal, options.max_iterations)?;
+    Ok((outcome.status == Status::Converged).then_some((steps.x, outcome)))
 }
 
 /// Returns the last iterate whatever the outcome.

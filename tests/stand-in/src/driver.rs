@@ -35,6 +35,22 @@ struct Driver {
     counts: BTreeMap<String, Counts>,
     /// The size of each copy to the host, with how often it was made.
     downloads: BTreeMap<usize, usize>,
+    /// The launches of each graph and of each executable one, by its handle less one, until it is destroyed.
+    graphs: [Vec<Option<Vec<(usize, Launch)>>>; 2],
+    replays: usize,
+    /// The device whose context was asked for last.
+    device: c_int,
+}
+
+/// `CUDA_KERNEL_NODE_PARAMS_v1`.
+#[repr(C)]
+pub struct Node {
+    function: usize,
+    grid: [c_uint; 3],
+    block: [c_uint; 3],
+    dynamic_shared: c_uint,
+    pointers: *const *const u8,
+    extra: *const usize,
 }
 
 static DRIVER: Mutex<Driver> = Mutex::new(Driver {
@@ -46,6 +62,9 @@ static DRIVER: Mutex<Driver> = Mutex::new(Driver {
     held: [0; 3],
     counts: BTreeMap::new(),
     downloads: BTreeMap::new(),
+    graphs: [Vec::new(), Vec::new()],
+    replays: 0,
+    device: 0,
 });
 
 thread_local!(static HAS_CONTEXT: Cell<bool> = const { Cell::new(false) });
@@ -84,6 +103,20 @@ impl Driver {
         require(handle == HANDLE && self.held[kind] >= 0, INVALID_HANDLE)
     }
 
+    unsafe fn checked(&self, node: &Node) -> Result<(usize, Launch), c_int> {
+        let &Node { function, grid, block, dynamic_shared, pointers, extra } = node;
+        let kernel = self.kernels.get(function.wrapping_sub(1)).ok_or(INVALID_HANDLE)?;
+        require(pointers.is_null(), INVALID_VALUE)?;
+        let launch = Launch { grid, block, dynamic_shared, parameter: packed(extra)? };
+        launch.check(kernel).map_err(|fault| format!("{}: {fault}", kernel.name)).map_err(refuse(INVALID_VALUE))?;
+        Ok((function - 1, launch))
+    }
+
+    fn graph(&mut self, is_executable: bool, handle: usize) -> Result<&mut Option<Vec<(usize, Launch)>>, c_int> {
+        let graph = self.graphs[usize::from(is_executable)].get_mut(handle.wrapping_sub(1));
+        graph.filter(|graph| graph.is_some()).ok_or(INVALID_VALUE)
+    }
+
     fn catch_up(&mut self) -> Result<(), c_int> {
         for (place, launch) in std::mem::take(&mut self.queue) {
             let kernel = self.kernels.get(place).ok_or(INVALID_HANDLE)?;
@@ -97,7 +130,10 @@ impl Driver {
     fn report(&self) {
         let Ok(path) = std::env::var("STAND_IN_REPORT") else { return };
         let leaks = self.memory.live().count() as isize + self.queue.len() as isize + self.held.iter().sum::<isize>();
-        let report = serde_json::json!({ "leaks": leaks, "kernels": self.counts, "downloads": self.downloads });
+        let leaks = leaks + self.graphs.iter().flatten().flatten().count() as isize;
+        let report = serde_json::json!({
+            "leaks": leaks, "kernels": self.counts, "downloads": self.downloads, "replays": self.replays, "device": self.device,
+        });
         std::fs::write(path, report.to_string()).expect("the report can be written");
     }
 }
@@ -121,7 +157,20 @@ export! {
     }
 
     fn cuDeviceGet(device: *mut c_int, ordinal: c_int) {
-        call(|_| require(ordinal == 0, INVALID_DEVICE).map(|()| *device = 0))
+        call(|_| require((0..setting("DEVICES", 1) as c_int).contains(&ordinal), INVALID_DEVICE).map(|()| *device = ordinal))
+    }
+
+    fn cuDeviceGetCount(count: *mut c_int) {
+        call(|_| {
+            *count = setting("DEVICES", 1) as c_int;
+            Ok(())
+        })
+    }
+
+    fn cuGetErrorName(code: c_int, name: *mut *const c_char) {
+        let known = [(OUT_OF_MEMORY, c"CUDA_ERROR_OUT_OF_MEMORY"), (100, c"CUDA_ERROR_NO_DEVICE"), (LAUNCH_FAILED, c"CUDA_ERROR_LAUNCH_FAILED")];
+        *name = known.iter().find(|entry| entry.0 == code).map_or(std::ptr::null(), |entry| entry.1.as_ptr());
+        if (*name).is_null() { INVALID_VALUE } else { 0 }
     }
 
     fn cuDeviceGetName(name: *mut c_char, len: c_int, _device: c_int) {
@@ -133,8 +182,8 @@ export! {
         call(|_| require(attribute == COMPUTE_CAPABILITY_MAJOR, INVALID_VALUE).map(|()| *value = 7))
     }
 
-    fn cuDevicePrimaryCtxRetain(context: *mut usize, _device: c_int) {
-        call(|driver| driver.hold(0, HANDLE, 1).map(|()| *context = HANDLE))
+    fn cuDevicePrimaryCtxRetain(context: *mut usize, device: c_int) {
+        call(|driver| driver.hold(0, HANDLE, 1).map(|()| (*context, driver.device) = (HANDLE, device)))
     }
 
     fn cuDevicePrimaryCtxRelease_v2(_device: c_int) {
@@ -211,14 +260,54 @@ export! {
     ) {
         in_context(|driver| {
             driver.hold(2, stream, 0)?;
-            let kernel = driver.kernels.get(function.wrapping_sub(1)).ok_or(INVALID_HANDLE)?;
-            require(pointers.is_null(), INVALID_VALUE)?;
-            let launch = Launch { grid: [gx, gy, gz], block: [bx, by, bz], dynamic_shared, parameter: packed(extra)? };
-            let named = |fault| format!("{}: {fault}", kernel.name);
-            launch.check(kernel).map_err(named).map_err(refuse(INVALID_VALUE))?;
-            driver.queue.push((function - 1, launch));
+            let node = Node { function, grid: [gx, gy, gz], block: [bx, by, bz], dynamic_shared, pointers, extra };
+            driver.checked(&node).map(|launch| driver.queue.push(launch))
+        })
+    }
+
+    fn cuGraphCreate(graph: *mut usize, flags: c_uint) {
+        in_context(|driver| {
+            driver.graphs[0].push(Some(Vec::new()));
+            require(flags == 0, INVALID_VALUE).map(|()| *graph = driver.graphs[0].len())
+        })
+    }
+
+    fn cuGraphAddKernelNode(handle: *mut usize, graph: usize, before: *const usize, count: usize, node: *const Node) {
+        in_context(|driver| {
+            let launch = driver.checked(&*node)?;
+            let nodes = driver.graph(false, graph)?.get_or_insert_default();
+            // A GPU may run any other nodes side by side.
+            let follows_last = if nodes.is_empty() { count == 0 } else { count == 1 && *before == nodes.len() };
+            require(follows_last, INVALID_VALUE)?;
+            nodes.push(launch);
+            *handle = nodes.len();
             Ok(())
         })
+    }
+
+    fn cuGraphInstantiate_v2(executable: *mut usize, graph: usize, _culprit: *mut usize, _log: *mut c_char, _len: usize) {
+        in_context(|driver| {
+            let nodes = driver.graph(false, graph)?.clone();
+            driver.graphs[1].push(nodes);
+            *executable = driver.graphs[1].len();
+            Ok(())
+        })
+    }
+
+    fn cuGraphLaunch(executable: usize, stream: usize) {
+        in_context(|driver| {
+            let nodes = driver.graph(true, executable)?.clone();
+            driver.replays += 1;
+            driver.hold(2, stream, 0).map(|()| driver.queue.extend(nodes.into_iter().flatten()))
+        })
+    }
+
+    fn cuGraphExecDestroy(executable: usize) {
+        in_context(|driver| driver.graph(true, executable).map(|graph| *graph = None))
+    }
+
+    fn cuGraphDestroy(graph: usize) {
+        in_context(|driver| driver.graph(false, graph).map(|graph| *graph = None))
     }
 }
 

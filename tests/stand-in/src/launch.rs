@@ -14,6 +14,7 @@ pub struct Counts {
     pub bytes_written: u64,
 }
 
+#[derive(Clone)]
 pub struct Launch {
     pub grid: [u32; 3],
     pub block: [u32; 3],

@@ -8,6 +8,7 @@
 //! |---|---|
 //! | `STAND_IN_FAILURE` | the code that `cuInit` returns |
 //! | `STAND_IN_VERSION` | the driver's version, as 12040 for 12.4 |
+//! | `STAND_IN_DEVICES` | how many devices there are |
 //! | `STAND_IN_MEMORY` | the device's bytes |
 //! | `STAND_IN_REPORT` | a file that gets the counts and the leaks as JSON, whenever a context is released |
 

@@ -2,7 +2,7 @@
 
 use crate::assets;
 use anyhow::Result;
-use pno::{Horizon, Recipe, Split, TrainOptions};
+use pno::{Adjoint, Horizon, Recipe, Split, Start, TrainOptions};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum, strum::Display)]
 #[strum(serialize_all = "kebab-case")]
@@ -15,6 +15,8 @@ pub enum Workload {
     HgoSmall,
     /// Case II through 15 unrolled iterations, 64 wide
     Tissue,
+    /// Case II through a converged solve and its implicit adjoint
+    TissueImplicit,
     /// hgo on scattered nodes, where every bond vector differs
     Cloud,
 }
@@ -73,8 +75,8 @@ impl Workload {
         let side = nodes.map(|nodes| f64::from(nodes).sqrt().round() as usize);
         let (split, horizon) = match (self, side) {
             (Self::Graphene, None) => (assets::graphene_train()?, 20.5),
-            (Self::Tissue, None) => (assets::tissue_train()?, 1.375),
-            (Self::Graphene | Self::Tissue, _) => {
+            (Self::Tissue | Self::TissueImplicit, None) => (assets::tissue_train()?, 1.375),
+            (Self::Graphene | Self::Tissue | Self::TissueImplicit, _) => {
                 return Err(crate::args::usage("--nodes applies to hgo, hgo-small and cloud; name one of those"));
             }
             (Self::Hgo | Self::HgoSmall, None) => (assets::hgo_train()?, 0.15),
@@ -88,6 +90,10 @@ impl Workload {
         }
         // A tolerance of zero makes every solve take all its iterations.
         options.tolerance = (self == Self::Tissue).then_some(0.0);
+        if self == Self::TissueImplicit {
+            (options.adjoint, options.start, options.tolerance) =
+                (Some(Adjoint::Implicit), Some(Start::Nearby), Some(2e-5));
+        }
         Ok((split, options))
     }
 }

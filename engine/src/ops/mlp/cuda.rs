@@ -1,14 +1,14 @@
-//! Launching the bond MLP's tiled kernels.
+//! Scheduling the bond MLP's tiled kernels.
 
 use crate::arithmetic::sum_to;
 use crate::buffer::Buffer;
-use crate::cuda::Cuda;
+use crate::cuda::{Cuda, Extent, Work};
 use crate::ops::mlp::call::{Adjoints, Call, Wanted};
 use crate::real::Real;
 use crate::tape::Tape;
 use crate::tensor::Tensor;
-use pno_kernels::gpu::{BLOCK, Mlp, MlpForward, MlpInputs, MlpOuter, TILE};
-use pno_kernels::{In, Out};
+use pno_kernels::gpu::{Alone, BLOCK, Mlp, MlpForward, MlpInputs, MlpOuter, TILE};
+use pno_kernels::{In, Out, Touch};
 
 /// Enough blocks to fill a large GPU. Sums over elements are cut into at most this many parts, whatever the GPU.
 const BLOCKS: usize = 512;
@@ -27,13 +27,49 @@ fn views<T: Real>(call: &Call<T>) -> Mlp {
     Mlp { widths: call.network.widths, parameters: input(&call.network.parameters), inputs, elements: call.elements() }
 }
 
+/// A narrow network's kernels take about as long as a launch, and so share one with the ops around them.
+fn is_narrow<T: Real>(call: &Call<T>) -> bool {
+    call.network.widths.first.max(call.network.widths.second) <= TILE
+}
+
+/// The elements that a block takes. To join an elementwise op, they must be as many as there.
+fn share<T: Real>(call: &Call<T>) -> usize {
+    if is_narrow(call) { BLOCK } else { TILE }
+}
+
+/// What every kernel reads. `width` is one if a block reads only its own items' elements, and otherwise zero.
+fn reads(mlp: &Mlp, width: usize) -> impl Iterator<Item = Touch> + use<> {
+    mlp.inputs.map(|input| input.by_item(width)).into_iter().chain([mlp.parameters.anywhere()])
+}
+
+/// # Safety
+/// As for [`Cuda::run`].
+unsafe fn schedule<T: Real, K: Copy>(
+    cuda: &Cuda,
+    call: &Call<T>,
+    name: &'static str,
+    (items, per_block): (usize, usize),
+    kernel: K,
+    touches: impl Iterator<Item = Touch>,
+) {
+    let extent = Extent { samples: 1, items, work: Work::Tiled { per_block } };
+    // SAFETY: the caller's guarantee.
+    call.device().attempt(name, || unsafe {
+        match is_narrow(call) {
+            true => cuda.run(name, extent, (kernel, 0), touches),
+            false => cuda.launch(name, [items.div_ceil(per_block), 1, 1], &Alone { kernel, items, per_block }),
+        }
+    });
+}
+
 pub fn forward<T: Real>(cuda: &Cuda, call: &Call<T>, out: &mut Tensor<T>, keep: bool) -> Buffer<u16> {
     let tiles = call.elements().div_ceil(TILE);
     let mut active =
         Buffer::new(call.device(), if keep { tiles * call.network.widths.second.div_ceil(TILE) * BLOCK } else { 0 });
     let kernel = MlpForward { mlp: views(call), out: output(out), active: active.output() };
+    let touches = reads(&kernel.mlp, 1).chain([kernel.out.by_item(1), kernel.active.anywhere()]);
     // SAFETY: every input and `out` have a value per element, and `active` is empty or has a word per thread and tile.
-    call.device().attempt("mlp_forward", || unsafe { cuda.launch("mlp_forward", [tiles, 1, 1], &kernel) });
+    unsafe { schedule(cuda, call, "mlp_forward", (call.elements(), share(call)), kernel, touches) };
     active
 }
 
@@ -44,7 +80,8 @@ pub fn backward<T: Real>(
     gradient: &Tensor<T>,
     wanted: Wanted,
 ) -> Adjoints<T> {
-    let (widths, blocks) = (call.network.widths, call.elements().div_ceil(TILE).min(BLOCKS));
+    let per_block = call.elements().div_ceil(BLOCKS).next_multiple_of(share(call)).max(1);
+    let (widths, blocks) = (call.network.widths, call.elements().div_ceil(per_block));
     let mut inputs = call.blank_adjoints(wanted);
     let mut first = Tensor::blank(call.device(), blocks, if wanted.parameters { widths.bias(0).end } else { 0 });
     let to_inputs = std::array::from_fn(|index| {
@@ -57,8 +94,10 @@ pub fn backward<T: Real>(
         to_inputs,
         to_first: output(&mut first),
     };
+    let touches = reads(&kernel.mlp, 1).chain(to_inputs.map(|to_input| to_input.by_item(1)));
+    let touches = touches.chain([kernel.active.anywhere(), kernel.gradient.by_item(1), kernel.to_first.anywhere()]);
     // SAFETY: `active` is the forward pass's, each gradient is empty or whole, and `first` is empty or has a row per block.
-    call.device().attempt("mlp_inputs", || unsafe { cuda.launch("mlp_inputs", [blocks, 1, 1], &kernel) });
+    unsafe { schedule(cuda, call, "mlp_inputs", (call.elements(), per_block), kernel, touches) };
     Adjoints { parameters: wanted.parameters.then(|| to_parameters(cuda, call, active, gradient, &first)), inputs }
 }
 
@@ -82,8 +121,10 @@ fn to_parameters<T: Real>(
         part,
         out: output(&mut partial),
     };
+    let touches =
+        reads(&kernel.mlp, 0).chain([kernel.active.anywhere(), kernel.gradient.anywhere(), kernel.out.anywhere()]);
     // SAFETY: as in `backward`; every part starts before the last element, and `partial` has a row for each.
-    call.device().attempt("mlp_outer", || unsafe { cuda.launch("mlp_outer", [across, down, parts], &kernel) });
+    unsafe { schedule(cuda, call, "mlp_outer", (across * down * parts, 1), kernel, touches) };
 
     let sums = sum_to(&partial, (1, partial.columns()));
     let [outer, active] = [0..matrix, matrix..sums.len()].map(|range| tape.slice(widths.second, &sums, range));

@@ -1,11 +1,13 @@
 //! The bond MLP: a ReLU network with two hidden layers, applied to every element of its inputs.
 
+mod atlas;
 mod call;
 mod cpu;
 #[cfg(feature = "cuda")]
 mod cuda;
 mod network;
 
+pub use atlas::Atlas;
 pub use network::Network;
 
 use crate::arithmetic::multiply;

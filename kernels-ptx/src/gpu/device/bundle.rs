@@ -1,6 +1,8 @@
-//! The entry point for the kernels that the CPU runs too. One step covers a whole batch.
+//! The entry points that run bundles. One step covers a whole batch.
 
+use super::mlp::Tiled;
 use super::thread::{Shared, barrier, block, thread};
+use super::tile::{SHARED, Tile};
 use crate::gpu::BLOCK;
 use crate::gpu::bundle::{Bundle, Chain, Step, words_of};
 use crate::{Each, Sum, adam, bond, dilatation, elementwise, extension, gather, matmul, reduce, scatter, smooth};
@@ -8,25 +10,26 @@ use core::mem::MaybeUninit;
 
 /// The value that starts at word `at`.
 #[inline(always)]
-unsafe fn read<U>(bundle: &Bundle, at: u32) -> U {
+unsafe fn read<U, const NETWORKS: bool>(bundle: &Bundle, at: u32) -> U {
     let mut value = MaybeUninit::<U>::uninit();
     let words = value.as_mut_ptr().cast::<u64>();
     // Unrolled by hand, as a loop would keep the value in local memory.
     macro_rules! copy {
         ($($word:literal)*) => {$(
             if $word < words_of::<U>() {
-                words.add($word).write(super::thread::word::<$word>(bundle, at));
+                words.add($word).write(super::thread::word::<$word, NETWORKS>(bundle, at));
             }
         )*};
     }
-    const { assert!(words_of::<U>() <= 24) };
-    copy!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23);
+    const { assert!(words_of::<U>() <= 28) };
+    copy!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26 27);
     value.assume_init()
 }
 
 /// One block's part of a step.
 struct Part {
     step: Step,
+    block: u32,
     start: u32,
     end: u32,
     shared: Shared,
@@ -58,6 +61,11 @@ impl Part {
             barrier();
             first += BLOCK as u32 >> self.step.sharing;
         }
+    }
+
+    #[inline(always)]
+    unsafe fn tiled<K: Tiled>(&self, kernel: K) {
+        kernel.run(&Tile::new(self.shared), self.block as usize, self.start as usize..self.end as usize);
     }
 
     /// The threads that share a sum take its terms in turn, and then add their parts in a fixed tree.
@@ -102,9 +110,9 @@ macro_rules! dispatch {
 
         /// Runs the kernel that starts at word `at`.
         #[inline(always)]
-        unsafe fn run(part: &Part, bundle: &Bundle, at: u32) {
-            $(if part.step.kind == Kind::$name as u32 {
-                return part.$runner(read::<$type>(bundle, at));
+        unsafe fn run<const NETWORKS: bool>(part: &Part, bundle: &Bundle, at: u32) {
+            $(if const { NETWORKS || !matches!(stringify!($runner).as_bytes(), b"tiled") } && part.step.kind == Kind::$name as u32 {
+                return part.$runner(read::<$type, NETWORKS>(bundle, at));
             })*
         }
     };
@@ -112,22 +120,33 @@ macro_rules! dispatch {
 
 with_kernels!(dispatch);
 
+#[inline(always)]
+unsafe fn run_chain<const NETWORKS: bool>(bundle: &Bundle, shared: Shared) {
+    let (mut block, mut at) = (block()[0] as u32, 0);
+    let mut chain = read::<Chain, NETWORKS>(bundle, at);
+    while block >= chain.blocks {
+        (block, at) = (block - chain.blocks, chain.end);
+        chain = read::<Chain, NETWORKS>(bundle, at);
+    }
+    at += words_of::<Chain>() as u32;
+    while at < chain.end {
+        let step = read::<Step, NETWORKS>(bundle, at);
+        let start = block * step.per_block;
+        let part = Part { step, block, start, end: step.total.min(start + step.per_block), shared };
+        run::<NETWORKS>(&part, bundle, at + words_of::<Step>() as u32);
+        barrier();
+        at += step.words;
+    }
+}
+
 entry! {
     fn bundle(bundle: Bundle) {
-        let (shared, mut block, mut at) = (shared!(3 * BLOCK), block()[0] as u32, 0);
-        let mut chain: Chain = read(&bundle, at);
-        while block >= chain.blocks {
-            (block, at) = (block - chain.blocks, chain.end);
-            chain = read(&bundle, at);
-        }
-        at += words_of::<Chain>() as u32;
-        while at < chain.end {
-            let step: Step = read(&bundle, at);
-            let start = block * step.per_block;
-            let part = Part { step, start, end: step.total.min(start + step.per_block), shared };
-            run(&part, &bundle, at + words_of::<Step>() as u32);
-            barrier();
-            at += step.words;
-        }
+        run_chain::<false>(&bundle, shared!(3 * BLOCK));
+    }
+}
+
+entry! {
+    fn bundle_with_networks(bundle: Bundle) {
+        run_chain::<true>(&bundle, shared!(SHARED));
     }
 }

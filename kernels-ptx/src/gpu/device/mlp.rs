@@ -1,10 +1,17 @@
 //! The bond MLP. The first layer is computed while the second's operand is staged, and the last is applied to results
 //! still in registers, so that one bit per element and second-layer neuron is all that reaches memory.
 
-use super::thread::{block, blocks, thread};
+use super::thread::{Shared, block, thread};
 use super::tile::{SHARED, Tile, four};
-use crate::gpu::{BLOCK, Mlp, MlpForward, MlpInputs, MlpOuter, TILE};
+use crate::gpu::{Alone, BLOCK, Mlp, MlpForward, MlpInputs, MlpOuter, TILE};
 use crate::{Float, In};
+use core::ops::Range;
+
+/// A kernel on which a block's threads work together.
+pub trait Tiled {
+    /// Does the items of block number `block`.
+    unsafe fn run(&self, tile: &Tile, block: usize, items: Range<usize>);
+}
 
 /// A first-layer neuron. One past the layer's end is all zero, and so never active.
 struct Neuron {
@@ -58,9 +65,20 @@ impl Mlp {
     }
 }
 
-entry! {
-    fn mlp_forward(kernel: MlpForward) {
-        let (mlp, tile, start) = (&kernel.mlp, Tile::new(shared!(SHARED)), block()[0] * TILE);
+impl Tiled for MlpForward {
+    #[inline(always)]
+    unsafe fn run(&self, tile: &Tile, _: usize, mut elements: Range<usize>) {
+        while elements.start < elements.end {
+            self.one_tile(tile, elements.start);
+            elements.start += TILE;
+        }
+    }
+}
+
+impl MlpForward {
+    #[inline(always)]
+    unsafe fn one_tile(&self, tile: &Tile, start: usize) {
+        let mlp = &self.mlp;
         let (widths, x, mut y, mut neurons) = (mlp.widths, mlp.point(start + tile.staged), [0.0; 4], 0);
         while neurons < widths.second {
             let z = tile.product::<true>(
@@ -78,14 +96,14 @@ entry! {
                     bits |= u16::from(z[row][column] + bias > 0.0) << (4 * row + column);
                 });
             });
-            if kernel.active.len > 0 {
-                kernel.active.set(mlp.active_tile(start, neurons) + thread(), bits);
+            if self.active.len > 0 {
+                self.active.set(mlp.active_tile(start, neurons) + thread(), bits);
             }
             neurons += TILE;
         }
         let y = tile.column_sums(y);
         if thread() < TILE && start + thread() < mlp.elements {
-            kernel.out.set(start + thread(), y + mlp.parameters.get(widths.bias(2).start));
+            self.out.set(start + thread(), y + mlp.parameters.get(widths.bias(2).start));
         }
     }
 }
@@ -93,10 +111,17 @@ entry! {
 impl MlpInputs {
     /// Adds one tile of elements' share to the gradients of 64 neurons' weights and biases. One thread owns each sum.
     #[inline(always)]
-    unsafe fn add_to_first(&self, tile: &Tile, neurons: usize, fresh: bool, delta: &[[f32; 4]; 4], x: &[[f32; 4]; 4]) {
+    unsafe fn add_to_first(
+        &self,
+        tile: &Tile,
+        (block, neurons): (usize, usize),
+        fresh: bool,
+        delta: &[[f32; 4]; 4],
+        x: &[[f32; 4]; 4],
+    ) {
         let (widths, neuron) = (self.mlp.widths, neurons + thread());
         let add = |index: usize, values: [f32; 4]| {
-            let (total, at) = (tile.row_sums(values), block()[0] * widths.bias(0).end + index);
+            let (total, at) = (tile.row_sums(values), block * widths.bias(0).end + index);
             if thread() < TILE && neuron < widths.first {
                 self.to_first.set(at, if fresh { total } else { total + self.to_first.get(at) });
             }
@@ -112,18 +137,20 @@ impl MlpInputs {
     }
 }
 
-entry! {
-    fn mlp_inputs(kernel: MlpInputs) {
-        let (mlp, tile, mut start) = (&kernel.mlp, Tile::new(shared!(SHARED)), block()[0] * TILE);
-        let widths = mlp.widths;
-        while start < mlp.elements {
+impl Tiled for MlpInputs {
+    #[inline(always)]
+    unsafe fn run(&self, tile: &Tile, block: usize, elements: Range<usize>) {
+        let (mlp, widths, mut start) = (&self.mlp, self.mlp.widths, elements.start);
+        while start < elements.end {
             let (element, mut to_x, mut neurons) = (start + tile.staged, [[0.0; 4]; 4], 0);
-            let g = if element < mlp.elements { kernel.gradient.get(element) } else { 0.0 };
+            let g = if element < mlp.elements { self.gradient.get(element) } else { 0.0 };
             while neurons < widths.first {
                 let mut delta = tile.product::<false>(
                     widths.second,
                     |above, row| mlp.second_weight(above, neurons + row),
-                    |above| g * mlp.parameter_if(mlp.is_active(kernel.active, element, above), widths.weight(2).start + above),
+                    |above| {
+                        g * mlp.parameter_if(mlp.is_active(self.active, element, above), widths.weight(2).start + above)
+                    },
                 );
                 let x = four!(column => mlp.point(start + tile.column + column));
                 four!(row => {
@@ -133,36 +160,48 @@ entry! {
                         four!(input => to_x[input][column] = delta[row][column].times_plus(neuron.weights[input], to_x[input][column]));
                     });
                 });
-                if kernel.to_first.len > 0 {
-                    kernel.add_to_first(&tile, neurons, start == block()[0] * TILE, &delta, &x);
+                if self.to_first.len > 0 {
+                    self.add_to_first(tile, (block, neurons), start == elements.start, &delta, &x);
                 }
                 neurons += TILE;
             }
-            four!(input => if kernel.to_inputs[input].len > 0 {
+            four!(input => if self.to_inputs[input].len > 0 {
                 let total = tile.column_sums(to_x[input]);
                 if thread() < TILE && element < mlp.elements {
-                    kernel.to_inputs[input].set(element, total);
+                    self.to_inputs[input].set(element, total);
                 }
             });
-            start += blocks() * TILE;
+            start += TILE;
         }
     }
 }
 
-entry! {
-    fn mlp_outer(kernel: MlpOuter) {
-        let (mlp, tile, [across, down, part]) = (&kernel.mlp, Tile::new(shared!(SHARED)), block());
-        let (widths, start, neuron, mut active) = (mlp.widths, part * kernel.part, mlp.neuron(across * TILE + tile.staged), 0.0);
+impl Tiled for MlpOuter {
+    #[inline(always)]
+    unsafe fn run(&self, tile: &Tile, block: usize, _: Range<usize>) {
+        let divided = |index: usize, width: usize| {
+            let (index, tiles) = (index as u32, width.div_ceil(TILE) as u32);
+            let quotient = index.checked_div(tiles).unwrap_unchecked();
+            (quotient as usize, (index - quotient * tiles) as usize)
+        };
+        let (mlp, (rest, across)) = (&self.mlp, divided(block, self.mlp.widths.first));
+        let (part, down) = divided(rest, mlp.widths.second);
+        let (widths, start, neuron, mut active) =
+            (mlp.widths, part * self.part, mlp.neuron(across * TILE + tile.staged), 0.0);
         let sums = tile.product::<false>(
-            kernel.part.min(mlp.elements - start),
+            self.part.min(mlp.elements - start),
             |at, row| {
-                let g = if mlp.is_active(kernel.active, start + at, down * TILE + row) { kernel.gradient.get(start + at) } else { 0.0 };
+                let g = if mlp.is_active(self.active, start + at, down * TILE + row) {
+                    self.gradient.get(start + at)
+                } else {
+                    0.0
+                };
                 active += g;
                 g
             },
             |at| neuron.input(mlp.point(start + at)).relu(),
         );
-        let out = kernel.out.skip(part * widths.second * (widths.first + 1));
+        let out = self.out.skip(part * widths.second * (widths.first + 1));
         four!(row => four!(column => {
             let (above, below) = (down * TILE + tile.row + row, across * TILE + tile.column + column);
             if above < widths.second && below < widths.first {
@@ -173,5 +212,31 @@ entry! {
         if across == 0 && thread() < TILE && above < widths.second {
             out.set(widths.second * widths.first + above, active);
         }
+    }
+}
+
+impl<K: Tiled> Alone<K> {
+    #[inline(always)]
+    unsafe fn run(&self, shared: Shared) {
+        let start = block()[0] * self.per_block;
+        self.kernel.run(&Tile::new(shared), block()[0], start..self.items.min(start + self.per_block));
+    }
+}
+
+entry! {
+    fn mlp_forward(alone: Alone<MlpForward>) {
+        alone.run(shared!(SHARED));
+    }
+}
+
+entry! {
+    fn mlp_inputs(alone: Alone<MlpInputs>) {
+        alone.run(shared!(SHARED));
+    }
+}
+
+entry! {
+    fn mlp_outer(alone: Alone<MlpOuter>) {
+        alone.run(shared!(SHARED));
     }
 }

@@ -20,20 +20,19 @@ mod compiler {
     }
 
     #[inline(always)]
-    pub unsafe fn blocks() -> usize {
-        nvptx::_grid_dim_x() as usize
-    }
-
-    #[inline(always)]
     pub unsafe fn barrier() {
         nvptx::_syncthreads();
     }
 
-    /// Word `at + OFFSET` of the entry point `bundle`'s parameter. Indexing it in Rust would copy it all to local memory.
+    /// Word `at + OFFSET` of a bundle's entry point's parameter. Indexing it in Rust would copy it all to local memory.
     #[inline(always)]
-    pub unsafe fn word<const OFFSET: usize>(_: &Bundle, at: u32) -> u64 {
+    pub unsafe fn word<const OFFSET: usize, const NETWORKS: bool>(_: &Bundle, at: u32) -> u64 {
         let (start, word): (u64, u64);
-        asm!("mov.b64 {}, bundle_param_0;", out(reg64) start, options(nostack, pure, nomem));
+        if NETWORKS {
+            asm!("mov.b64 {}, bundle_with_networks_param_0;", out(reg64) start, options(nostack, pure, nomem));
+        } else {
+            asm!("mov.b64 {}, bundle_param_0;", out(reg64) start, options(nostack, pure, nomem));
+        }
         asm!(
             "ld.param.b64 {}, [{}+{}];",
             out(reg64) word,
@@ -115,17 +114,12 @@ mod compiler {
     }
 
     #[inline(always)]
-    pub unsafe fn blocks() -> usize {
-        cuda::grid_dim_x() as usize
-    }
-
-    #[inline(always)]
     pub unsafe fn barrier() {
         cuda::sync_threads();
     }
 
     #[inline(always)]
-    pub unsafe fn word<const OFFSET: usize>(bundle: &crate::gpu::bundle::Bundle, at: u32) -> u64 {
+    pub unsafe fn word<const OFFSET: usize, const NETWORKS: bool>(bundle: &crate::gpu::bundle::Bundle, at: u32) -> u64 {
         bundle.0.get_unchecked(at as usize + OFFSET).assume_init()
     }
 

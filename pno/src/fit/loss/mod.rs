@@ -49,6 +49,10 @@ impl<T: Real> Work<T> {
         }
     }
 
+    fn solves_together(&self) -> bool {
+        self.device.is_gpu() && !self.frugal
+    }
+
     /// The result for each sample, in order.
     fn each<R: Send>(&self, samples: &[usize], run: impl Fn(usize) -> Result<R> + Sync) -> Result<Vec<R>> {
         match self.frugal || samples.len() == 1 {

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::fit::Adjoint;
 use crate::law::weights::Weights;
 use crate::linear::{add_to, plus, scaled};
-use crate::solver::{self, Equations, Method, SolveOptions, Start, Status, cg, krylov};
+use crate::solver::{self, Equations, Goal, Method, SolveOptions, Start, Status, cg, krylov, together};
 use pno_engine::Real;
 use std::sync::Arc;
 
@@ -94,18 +94,30 @@ fn multiplier<T: Real>(stiffness: &SampleStiffness<T>, slope: &[f64], options: &
 
 impl Solved {
     /// Running out of iterations is no failure here: the loss is that of the iteration as far as it got.
-    fn unrolled<T: Real>(&self, work: &Work<T>, weights: &Weights<T>, index: usize) -> Result<Option<Estimate<T>>> {
-        let (recording, samples, device) = (Recording::new(work, weights), &work.samples, &work.device);
-        let (tape, sample) = (&recording.tape, &samples.items[index]);
-        let system = Balance::new(device, samples, index, &recording.forces).system(device, &recording.forces);
-        let start = device.rounded(1, &samples.start(index, self.training.start));
-        let (x, outcome) = cg::unroll(tape, &system, &start, &self.training, work.stride)?;
-        if outcome.status == Status::Diverged {
-            return Ok(None);
+    ///
+    /// A GPU solves the samples as the rows of one solve. Elsewhere `batch` has one.
+    fn unrolled<T: Real>(&self, work: &Work<T>, weights: &Weights<T>, batch: &[usize]) -> Result<Option<Estimate<T>>> {
+        let (recording, samples, device) = (Recording::new(work, &weights.repeated()), &work.samples, &work.device);
+        let (tape, options) = (&recording.tape, &self.training);
+        let system =
+            |&index: &usize| Balance::new(device, samples, index, &recording.forces).system(device, &recording.forces);
+        let systems = Vec::from_iter(batch.iter().map(system));
+        let starts = Vec::from_iter(batch.iter().map(|&index| device.rounded(1, &samples.start(index, options.start))));
+        let solved = if work.solves_together() {
+            let goal = |first: f64| Goal { first, enough: options.tolerance * first };
+            together::solve(tape, &systems, &starts, goal, options.max_iterations)?
+        } else {
+            vec![cg::unroll(tape, &systems[0], &starts[0], options, work.stride)?]
+        };
+        let mut losses = Vec::new();
+        for (&index, (x, _)) in batch.iter().zip(&solved).filter(|(_, solved)| solved.1.status != Status::Diverged) {
+            let sample = &samples.items[index];
+            let data = device.rounded(1, &samples.body.unknowns_of(&sample.field));
+            losses.push(tape.affine(sample.u_norm.recip(), &tape.norm(&tape.sub(x, &data)), 0.0));
         }
-        let data = device.rounded(1, &samples.body.unknowns_of(&sample.field));
-        let loss = tape.affine(sample.u_norm.recip(), &tape.norm(&tape.sub(&x, &data)), 0.0);
-        recording.finish(&loss, 1, &tape.backward(&loss))
+        let Some(sum) = losses.iter().cloned().reduce(|sum, loss| tape.add(&sum, &loss)) else { return Ok(None) };
+        let loss = tape.affine((losses.len() as f64).recip(), &sum, 0.0);
+        recording.finish(&loss, losses.len(), &tape.backward(&loss))
     }
 
     /// At `r(x, w) = 0` the gradient is `λᵀ ∂r/∂w`, where `Kᵀ λ = ∂loss/∂x` and `K = -∂r/∂x`.
@@ -124,7 +136,7 @@ impl Solved {
         };
         let Loss { value, mut by_unknowns, by_forces } = loss_at(work, index, &balance, &x)?;
         if let Some(by_forces) = &by_forces {
-            add_to(&mut by_unknowns, 1.0, &balance.collect(stiffness.tangent.apply_transposed(by_forces)));
+            add_to(&mut by_unknowns, 1.0, &balance.collect(stiffness.tangent().apply_transposed(by_forces)));
         }
         let Some(multiplier) = multiplier(&stiffness, &by_unknowns, options) else { return Ok(None) };
         drop(stiffness);
@@ -155,8 +167,11 @@ impl Solved {
 
 impl<T: Real> LossTerm<T> for Solved {
     fn estimate(&self, work: &Work<T>, weights: &Weights<T>, batch: &[usize], _: u64) -> Result<Option<Estimate<T>>> {
+        if self.adjoint == Adjoint::Unrolled && work.solves_together() {
+            return self.unrolled(work, weights, batch);
+        }
         let estimates = work.each(batch, |index| match self.adjoint {
-            Adjoint::Unrolled => self.unrolled(work, weights, index),
+            Adjoint::Unrolled => self.unrolled(work, weights, &[index]),
             Adjoint::Implicit => self.implicit(work, weights, index),
         })?;
         Ok(estimates.into_iter().flatten().reduce(|mut mean, next| {
@@ -172,11 +187,13 @@ impl<T: Real> LossTerm<T> for Solved {
 
 impl<T: Real> DataLoss<T> for Solved {
     fn error(&self, work: &Work<T>, weights: &Weights<T>) -> Result<f64> {
-        let (forces, samples) = (work.forces(weights), &work.samples.items);
+        let samples = &work.samples.items;
+        let weights = &if self.validation.method == Method::Cg { weights.repeated() } else { weights.clone() };
         // The largest motions take the longest to solve, so they are dealt out first.
         let mut all = Vec::from_iter(0..samples.len());
         all.sort_by(|&a, &b| samples[b].u_norm.total_cmp(&samples[a].u_norm));
-        let errors = work.ranks.share(&all, |own| work.each(own, |index| self.validate(work, &forces, index)))?;
+        let errors =
+            work.ranks.share(&all, |own| work.each(own, |index| self.validate(work, &work.forces(weights), index)))?;
         Ok(errors.iter().sum::<f64>() / all.len() as f64)
     }
 }

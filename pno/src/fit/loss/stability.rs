@@ -1,13 +1,13 @@
 //! A penalty on laws that give way to short waves.
 //!
 //! Smooth data say little about the stiffness against node-to-node zigzags. Where a fitted law lacks it, a solve
-//! buckles into an equilibrium far from the data's.
+//! buckles into an equilibrium far from the data's. That happens first under the largest strains, and beyond them.
 
 use super::{Estimate, LossTerm, Recording, Work};
 use crate::body::{Body, Point, norm};
 use crate::error::Result;
 use crate::law::weights::Weights;
-use crate::linear::plus;
+use crate::linear::{plus, scaled};
 use pno_engine::{Real, Tape, Tensor};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -16,17 +16,33 @@ use std::f64::consts::PI;
 /// The wave's height, in typical bond extensions.
 const AMPLITUDE: f64 = 0.1;
 /// A node should resist with at least this share of the root mean square over all nodes.
-const MARGIN: f64 = 0.1;
+const MARGIN: f64 = 0.2;
 /// The width of the hinge's rounded corner, in the same measure.
 const CORNER: f64 = 1e-3;
+/// The wave rides on a field whose largest strain is between these multiples of the largest in the data.
+const REACH: [f64; 2] = [1.1, 1.4];
+/// What a weight of one stands for.
+const UNIT_WEIGHT: f64 = 0.22;
 
 pub struct Stability {
     pub weight: f64,
     pub spacing: Point,
     pub seed: u64,
+    /// The least and greatest stretch less one in the data.
+    pub range: [f64; 2],
 }
 
 impl Stability {
+    /// A sample's field, or every other time its opposite, scaled to strains a little beyond all those of the data.
+    fn beyond_the_data(&self, body: &Body, field: &[f64], update: u64) -> Vec<f64> {
+        let sign = if (update / 2).is_multiple_of(2) { 1.0 } else { -1.0 };
+        let own = body.widen_by_neighbours([0.0; 2], &scaled(sign, field));
+        let to_the_edge = (self.range[0] / own[0]).abs().min((self.range[1] / own[1]).abs());
+        // Multiples of the golden ratio cover the reach evenly.
+        let reach = REACH[0] + (REACH[1] - REACH[0]) * (update as f64 * 0.618034).fract();
+        scaled(sign * if to_the_edge.is_finite() { to_the_edge * reach } else { 1.0 }, field)
+    }
+
     /// A plane wave on all sites, two to four spacings long on one axis. Every other one is a pure zigzag.
     fn wave(&self, body: &Body, update: u64) -> Vec<f64> {
         let mut rng = ChaCha8Rng::seed_from_u64(self.seed);
@@ -70,12 +86,13 @@ impl<T: Real> LossTerm<T> for Stability {
         let (tape, values) = (&recording.tape, body.inner * body.dims);
 
         let wave = self.wave(body, update);
-        let waved = plus(&sample.field, AMPLITUDE * work.samples.strain_scale, &wave);
-        let forces = recording.forces.record(tape, &work.device.rounded(2, &[&sample.field[..], &waved].concat()));
+        let field = self.beyond_the_data(body, &sample.field, update);
+        let waved = plus(&field, AMPLITUDE * work.samples.strain_scale, &wave);
+        let forces = recording.forces.record(tape, &work.device.rounded(2, &[&field[..], &waved].concat()));
         let still = tape.slice(body.inner, &forces, 0..values);
         let restoring = tape.sub(&still, &tape.slice(body.inner, &forces, values..2 * values));
         let shortfall = shortfall(tape, &restoring, &work.device.rounded(body.inner, &wave[..values]));
-        let penalty = tape.affine(self.weight, &shortfall, 0.0);
+        let penalty = tape.affine(UNIT_WEIGHT * self.weight, &shortfall, 0.0);
         recording.finish(&penalty, 1, &tape.backward(&penalty))
     }
 }
@@ -126,7 +143,10 @@ mod tests {
     }
 
     fn estimate(setup: &Work<f64>, weights: &Weights<f64>, update: u64) -> Estimate<f64> {
-        Stability { weight: 1.0, spacing: [1.0; 3], seed: 0 }.estimate(setup, weights, &[0], update).unwrap().unwrap()
+        let strain = setup.samples.body.widen_by_neighbours([0.0; 2], &setup.samples.items[0].field);
+        let largest = strain[1].max(-strain[0]);
+        let stability = Stability { weight: 1.0 / UNIT_WEIGHT, spacing: [1.0; 3], seed: 0, range: [-largest, largest] };
+        stability.estimate(setup, weights, &[0], update).unwrap().unwrap()
     }
 
     #[test]
@@ -144,9 +164,9 @@ mod tests {
         for (net, gradient) in gradient.iter().enumerate() {
             let size = crate::solver::cg::norm(gradient).unwrap();
             let moved = |step: f64| {
-                let mut nets = weights.tensors.clone();
-                nets[net] = tape.combine(1.0, &nets[net], step / size, gradient);
-                estimate(&setup, &Weights { form: weights.form, tensors: nets }, update).loss
+                let mut moved = weights.clone();
+                moved.tensors[net] = tape.combine(1.0, &moved.tensors[net], step / size, gradient);
+                estimate(&setup, &moved, update).loss
             };
             let slope = (moved(1e-6) - moved(-1e-6)) / 2e-6;
             assert!((slope - size).abs() < 1e-5 * size, "{slope} against {size}");
