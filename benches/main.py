@@ -11,6 +11,7 @@ STUDIES = [
     "training",
     "forces",
     "scaling",
+    "cube",
     "parallel",
     "accuracy",
     "laboratory",

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+import training
 from common import ROOT, Json, Rows, run_json
 
 
@@ -27,8 +28,10 @@ class Workload:
 WORKLOADS = {
     **{name: Workload(name) for name in ("hgo", "graphene", "hgo-small", "cloud")},
     "tissue": Workload("tissue", ("pruned", "checkpoint", "eager-checkpoint"), iterations=15, trained_epochs=3),
-    "tissue-implicit": Workload("tissue", ("pruned", "eager"), implicit=True, trained_epochs=3),
+    "tissue-implicit": Workload("tissue-implicit", ("pruned", "eager"), implicit=True, trained_epochs=3),
 }
+ALL = [*WORKLOADS, "energy"]
+"""The last is no step, but the whole training of the default energy on hgo."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,7 @@ class Contest:
         forms, (exact, timed) = self.args.forms or self.workload.forms, checks(self.workload)
         folder = self.export_for(exact)
         exact_errors = {form: self.theirs(folder, form, exact, 0)["gradient_error"] for form in forms}
-        folder, steps = self.export_for(timed), 3 if self.workload.bench == "tissue" else 10
+        folder, steps = self.export_for(timed), 3 if self.workload.bench.startswith("tissue") else 10
         rounds: dict[str, list[Json]] = {name: [] for name in ("pno", *forms)}
         for _ in range(self.args.rounds):
             for form in forms:
@@ -148,7 +151,7 @@ def chart(results: list[Json], path: Path) -> None:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("workloads", nargs="*", default=list(WORKLOADS), help=f"any of {', '.join(WORKLOADS)}")
+    parser.add_argument("workloads", nargs="*", default=ALL, help=f"any of {', '.join(ALL)}")
     parser.add_argument("--forms", nargs="+", help="those of step.py; by default the fastest and the leanest")
     parser.add_argument("--trained", action="store_true", help="train for a few epochs before timing")
     parser.add_argument("--rounds", type=int, default=2)
@@ -159,13 +162,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def rows(args: argparse.Namespace) -> Rows:
     results = []
-    for workload in args.workloads:
+    if "energy" in args.workloads:
+        yield from training.rows(argparse.Namespace(pno=args.pno, data=["hgo"], threads=args.threads, seed=0))
+    for workload in (name for name in args.workloads if name != "energy"):
         with tempfile.TemporaryDirectory() as scratch:
             contest = Contest(args, workload, Path(scratch))
             if args.trained:
                 contest.train()
             results.append(contest.measure())
         yield from rows_of(results[-1])
+    if not results:
+        return
     args.out.mkdir(parents=True, exist_ok=True)
     (args.out / "results.json").write_text(json.dumps(results, indent=1))
     chart(results, args.out / "chart.png")
