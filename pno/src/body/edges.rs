@@ -76,6 +76,16 @@ impl Body {
         self.unknown.extend(self.free_edge_components(mesh));
     }
 
+    /// Adds the forces of a uniform traction on a facet, whose corners are sites in rising order. `force` is their sum.
+    pub fn load_facet(&self, forces: &mut [f64], facet: &[u32], force: &[f64]) {
+        let corners = facet.iter().map(|&site| (site as usize, 1.0 / self.dims as f64));
+        let edges =
+            pairs(facet).filter(|_| self.element.quadratic).map(|ends| (self.edge_site(ends), mean_of_edge(self.dims)));
+        for (site, share) in corners.chain(edges) {
+            crate::linear::add_to(&mut forces[site * self.dims..][..self.dims], share, force);
+        }
+    }
+
     /// Sets the edge sites' part of `forces` to that of a split's tractions, divided by `unit`.
     pub fn set_edge_tractions(&self, forces: &mut [f64], tractions: &[f64], unit: f64) {
         let Some(mesh) = self.mesh.as_ref().filter(|_| self.element.quadratic) else { return };

@@ -199,7 +199,7 @@ mod tests {
     #[test]
     fn a_lattice_gives_what_the_list_of_its_bonds_gives_whole_or_in_parts() {
         for (sides, form) in
-            [(&[40][..], Form::Elastic), (&[5, 21], Form::TimesExtension), (&[4, 5, 6], Form::Stiffness)]
+            [(&[40][..], Form::Elastic), (&[5, 21], Form::TimesExtension), (&[6, 7, 6], Form::Stiffness)]
         {
             let ((model, body), cpu) = (case(sides, form), Device::cpu());
             let listed = answers(&OnBonds::new(&cpu, &model, &body, None), &cpu, &model, &body);

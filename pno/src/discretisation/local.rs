@@ -14,7 +14,7 @@ use crate::law::weights::Weights;
 use crate::linear::add_to;
 use crate::once::once;
 use nalgebra::Matrix3;
-use pno_engine::energy::{CellForces, Cells};
+use pno_engine::energy::{CellForces, Cells, Loaded, Point, Value};
 use pno_engine::{Device, Real, Sparse, Tape, Tensor};
 use rayon::prelude::*;
 use std::sync::{Arc, OnceLock};
@@ -98,6 +98,34 @@ impl<T: Real> PointForces<T> {
             Volumes::new(&self.points, gradients).average_pressure(bulk, &mut stresses);
         }
         Ok(stresses)
+    }
+
+    /// The energy that is stored under a field. For a law that has none, it is the work on the straight way from rest.
+    pub fn energy(&self, u: &[f64], has_energy: bool) -> Result<f64> {
+        let (points, gradients) = (&self.points, self.points.gradients(u));
+        let entries = points.dims * points.dims;
+        let (true, OnTape::Energy(density, parameters)) = (has_energy, self.law.on_tape(self.averaged_fraction()))
+        else {
+            // Gauss's rule of three points.
+            let rule = [(0.5 - 0.15_f64.sqrt(), 5.0), (0.5, 8.0), (0.5 + 0.15_f64.sqrt(), 5.0)];
+            let mut work = 0.0;
+            for (part, weight) in rule {
+                work -= weight / 18.0 * crate::linear::dot(&self.force(&crate::linear::scaled(part, u))?, u);
+            }
+            return Ok(work);
+        };
+        let parameters = Vec::from_iter(parameters.to_f64()?.into_iter().map(Value::from));
+        let program = Point::program_of(points.per_cell * entries, |inputs| {
+            let deformations = inputs.chunks(entries).map(|entries| Point::new(points.dims, entries).deformation);
+            vec![density(&parameters, &Vec::from_iter(deformations))]
+        });
+        let (cpu, cells) = (Device::cpu(), points.count() / points.per_cell);
+        let means = Loaded::new(&cpu, &program).at_points(&cpu.tensor(cells, &gradients)).to_vec()?;
+        Ok(means
+            .iter()
+            .zip(points.weights.chunks(points.per_cell))
+            .map(|(mean, weights)| mean * weights.iter().sum::<f64>())
+            .sum())
     }
 
     pub fn linearised(&self, gradients: &[f64]) -> Result<PointTangent> {

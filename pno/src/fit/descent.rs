@@ -38,12 +38,9 @@ impl<T: Real> Descent<T> {
         };
         let mut penalties: Vec<Box<dyn LossTerm<T>>> = Vec::new();
         if let Some((weight, spacing)) = settings.stability.zip(train.body.grid) {
-            penalties.push(Box::new(Stability {
-                weight,
-                spacing,
-                seed: settings.seed,
-                range: first.stretch_range.unwrap_or_default(),
-            }));
+            let updates = settings.epochs.saturating_mul(train.split.samples().div_ceil(settings.batch));
+            let (early, range) = (updates as u64 / 8 * 5, first.stretch_range.unwrap_or_default());
+            penalties.push(Box::new(Stability { weight, spacing, seed: settings.seed, early, range }));
         }
         let polishes = settings.adjoint.is_none() && settings.optimiser == Optimiser::Soap && first.form.is_linear();
         let weights = first.weights(device);

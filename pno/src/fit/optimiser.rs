@@ -1,6 +1,6 @@
 //! Turning gradients into new weights.
 
-use super::soap::Soap;
+use super::soap::{Soap, Tuning};
 use super::{Optimiser, Settings};
 use crate::error::Result;
 use pno_engine::{AdamMoments, AdamStep, Real, Tensor, Widths};
@@ -15,10 +15,10 @@ pub(super) enum State<T> {
 
 impl<T: Real> State<T> {
     pub fn new(settings: &Settings, widths: Option<Widths>, weights: &Tensor<T>) -> Self {
-        // It smooths a law where data are sparse, and solves would meet instabilities. The penalty does part of that.
-        let weight_decay = if settings.stability.is_some() { 0.005 } else { 0.01 };
+        // The stability penalty does part of the weight decay's work, and turns the gradient's statistics faster.
+        let (weight_decay, refresh) = if settings.stability.is_some() { (0.005, 20) } else { (0.01, 40) };
         match widths.filter(|_| settings.optimiser == Optimiser::Soap) {
-            Some(widths) => Self::Soap(Box::new(Soap::new(weights.device(), widths, weight_decay))),
+            Some(widths) => Self::Soap(Box::new(Soap::new(weights.device(), widths, Tuning { weight_decay, refresh }))),
             None if settings.form.has_terms() => Self::Term(AdamMoments::zeros_like(weights)),
             None => Self::Adam(AdamMoments::zeros_like(weights)),
         }

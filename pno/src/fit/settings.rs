@@ -65,14 +65,15 @@ pub(super) struct Workload {
     pub on_lattice: bool,
     pub specimen: bool,
     pub quadratic: bool,
+    pub is_slight: bool,
 }
 
 /// Bond evaluations by 64-wide networks that a default run may take, which is a few minutes on two cores.
 const EFFORT: f64 = 1.5e9;
 /// With loads, validation gains little after this many samples have been seen.
 const ENOUGH_SAMPLES: usize = 80_000;
-/// The same for the elastic form under SOAP, and for the linear stage before it, which the polish finishes.
-const ENOUGH_FOR_ELASTIC: usize = 31_000;
+/// The same for the elastic form under SOAP at large strains, and for the linear stage that then only prepares it.
+const ENOUGH_FOR_ELASTIC: usize = 35_000;
 const ENOUGH_FOR_LINEAR: usize = 2_000;
 /// Roughly how many evaluations one solve and its adjoint cost.
 const SOLVE_COST: f64 = 50.0;
@@ -188,7 +189,7 @@ impl Settings {
         let width = (sigma[0] + sigma[1]) as f64 / 128.0;
         let epoch_cost =
             (workload.samples * workload.bonds) as f64 * width.max(1.0) * if loaded { 1.0 } else { SOLVE_COST };
-        let is_elastic = form == Form::Elastic && optimiser == Optimiser::Soap;
+        let is_elastic = form == Form::Elastic && optimiser == Optimiser::Soap && !workload.is_slight;
         let most = match (loaded, is_elastic) {
             (true, true) => (ENOUGH_FOR_ELASTIC / workload.samples).clamp(100, 1000),
             (true, false) => (ENOUGH_SAMPLES / workload.samples).clamp(200, 1000),
@@ -230,7 +231,7 @@ impl Settings {
             optimiser,
             epochs,
             linear_epochs: if form == Form::Elastic && options.form.is_none() && init.is_none() {
-                (epochs / 4).min(ENOUGH_FOR_LINEAR.div_ceil(workload.samples))
+                (epochs / 4).min(if is_elastic { ENOUGH_FOR_LINEAR.div_ceil(workload.samples) } else { epochs })
             } else {
                 0
             },

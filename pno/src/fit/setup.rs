@@ -104,6 +104,18 @@ fn whole_bonds(body: &Body) -> Option<Arc<Bonds>> {
     body.has_bonds().then(whole)
 }
 
+/// Whether all strains are so small that a linear law is likely the best.
+fn is_slight(Part { split, body }: &Part) -> Result<bool> {
+    const SLIGHT: f64 = 0.02;
+    for sample in 0..split.samples() {
+        let field = Sample::of_field(split, body, split.displacement(sample))?.field;
+        if body.widen_by_neighbours([0.0; 2], &field).iter().any(|strain| strain.abs() > SLIGHT) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
 impl Plan {
     /// `saved` has the settings of a run that is being resumed.
     fn new(split: &Split, options: &TrainOptions, saved: Option<&Settings>) -> Result<Self> {
@@ -142,6 +154,7 @@ impl Plan {
             on_lattice: nodes.lattice.is_some(),
             specimen: split.specimen.is_some(),
             quadratic,
+            is_slight: loaded && is_slight(&train)?,
         };
         let mut settings = Settings::resolve(&options, &workload)?;
         if let Some(saved) = saved {

@@ -7,10 +7,16 @@ use nalgebra::DMatrix;
 use pno_engine::{AdamMoments, AdamStep, Device, Index, Real, Tape, Tensor, Widths};
 
 const BETAS: [f64; 2] = [0.95, 0.99];
-/// Updates between two eigendecompositions.
-const REFRESH: u64 = 40;
 /// A longer side of a layer is left unrotated, as its products would cost more than the step.
 const LONGEST: usize = 130;
+
+#[derive(Clone, Copy)]
+pub(super) struct Tuning {
+    /// It smooths a law where data are sparse, which is where solves would otherwise meet instabilities.
+    pub weight_decay: f64,
+    /// Updates between two eigendecompositions.
+    pub refresh: u64,
+}
 
 /// The rows' or the columns' side of a layer.
 struct Side<T> {
@@ -29,7 +35,7 @@ struct Layer<T> {
 
 pub(super) struct Soap<T> {
     layers: [Layer<T>; 3],
-    weight_decay: f64,
+    tuning: Tuning,
     /// From the network's order of parameters to the layers' matrices, and back.
     to_matrices: Index,
     to_parameters: Index,
@@ -74,7 +80,7 @@ impl<T: Real> Layer<T> {
     }
 
     /// The change of this layer's matrix.
-    fn step(&mut self, gradient: &Tensor<T>, number: u64, rate: f64) -> Result<Tensor<T>> {
+    fn step(&mut self, gradient: &Tensor<T>, number: u64, rate: f64, refresh: u64) -> Result<Tensor<T>> {
         let tape = Tape::off();
         let transposed = tape.transpose(gradient);
         for (side, [a, b]) in self.sides.iter_mut().zip([[gradient, &transposed], [&transposed, gradient]]) {
@@ -82,7 +88,7 @@ impl<T: Real> Layer<T> {
                 side.statistics = tape.combine(BETAS[1], &side.statistics, 1.0 - BETAS[1], &tape.matmul(a, b));
             }
         }
-        if number.is_multiple_of(REFRESH) || number < REFRESH && number.is_power_of_two() {
+        if number.is_multiple_of(refresh) || number < refresh && number.is_power_of_two() {
             let mean = self.rotated(&self.moments.mean, false);
             self.sides.iter_mut().flatten().try_for_each(Side::refresh)?;
             self.moments.mean = self.rotated(&mean, true);
@@ -98,7 +104,7 @@ impl<T: Real> Layer<T> {
 }
 
 impl<T: Real> Soap<T> {
-    pub fn new(device: &Device, widths: Widths, weight_decay: f64) -> Self {
+    pub fn new(device: &Device, widths: Widths, tuning: Tuning) -> Self {
         let mut order = Vec::new();
         let layers = [0, 1, 2].map(|layer| {
             let ((rows, columns), weight, bias) =
@@ -117,7 +123,7 @@ impl<T: Real> Soap<T> {
         order.iter().zip(0..).for_each(|(&parameter, at)| back[parameter as usize] = at);
         Self {
             layers,
-            weight_decay,
+            tuning,
             to_matrices: Index::new(device, order.len(), &order),
             to_parameters: Index::new(device, order.len(), &back),
         }
@@ -129,12 +135,12 @@ impl<T: Real> Soap<T> {
         for layer in &mut self.layers {
             let (rows, end) =
                 (layer.moments.mean.rows(), start + layer.moments.mean.rows() * layer.moments.mean.columns());
-            changes.push(layer.step(&tape.slice(rows, &gradient, start..end), number, rate)?);
+            changes.push(layer.step(&tape.slice(rows, &gradient, start..end), number, rate, self.tuning.refresh)?);
             start = end;
         }
 
         *weights = tape.combine(
-            1.0 - rate * self.weight_decay,
+            1.0 - rate * self.tuning.weight_decay,
             weights,
             1.0,
             &tape.gather(&self.to_parameters, &tape.join(1, &Vec::from_iter(&changes))),

@@ -5,45 +5,10 @@ use super::layout::{Lattice, Part};
 use super::planes::{MOST_LANES, View};
 use crate::cpu::lanes::Lanes;
 use crate::cpu::simd::Job;
+use crate::cpu::wide::Wide;
 use crate::real::Real;
+use pno_kernels::stencil::Pack;
 use pno_kernels::{In, Out};
-use std::marker::PhantomData;
-
-/// A register with operators. Only unsafe code can make one, which proves that the machine has its path.
-#[derive(Clone, Copy)]
-pub struct Wide<T, V>(V, PhantomData<T>);
-
-macro_rules! operators {
-    ($($name:ident::$method:ident),*) => {$(
-        impl<T, V: Lanes<T>> std::ops::$name for Wide<T, V> {
-            type Output = Self;
-
-            #[inline(always)]
-            fn $method(self, other: Self) -> Self {
-                // SAFETY: the register exists.
-                Self(unsafe { self.0.$method(other.0) }, PhantomData)
-            }
-        }
-    )*};
-}
-
-operators!(Add::add, Sub::sub, Mul::mul, Div::div);
-
-impl<T: Real, V: Lanes<T>> Wide<T, V> {
-    #[inline(always)]
-    pub unsafe fn all(value: T) -> Self {
-        Self(V::splat(value), PhantomData)
-    }
-
-    #[inline(always)]
-    pub unsafe fn dot<const D: usize>(a: [Self; D], b: [Self; D]) -> Self {
-        let mut sum = a[0].0.mul(b[0].0);
-        for axis in 1..D {
-            sum = a[axis].0.fma(b[axis].0, sum);
-        }
-        Self(sum, PhantomData)
-    }
-}
 
 /// Consecutive pairs of one shape. Lanes beyond the run's end hold anything, and are left out of every sum.
 pub struct Strip<T, V, const D: usize> {
@@ -73,7 +38,7 @@ impl<T: Real, V: Lanes<T>, const D: usize> Strip<T, V, D> {
     #[inline(always)]
     pub unsafe fn ends(&self, planes: View<T>, plane: usize) -> [Wide<T, V>; 2] {
         let (first, second) = (V::load(planes.at(plane, self.cells[0])), V::load(planes.at(plane, self.cells[1])));
-        [Wide(first, PhantomData), Wide(second, PhantomData)]
+        [Wide::new(first), Wide::new(second)]
     }
 
     /// A vector field at the second nodes less that at the first.
@@ -94,7 +59,7 @@ impl<T: Real, V: Lanes<T>, const D: usize> Strip<T, V, D> {
             vector[axis] = self.rest[axis] + moved[axis];
             sum[axis] = self.rest[axis] + vector[axis];
         }
-        let length = Wide(Wide::dot(vector, vector).0.root(), PhantomData);
+        let length = Wide::new(Wide::dot(vector, vector).0.root());
         Deformed { vector, length, extension: Wide::dot(sum, moved) / (length + self.length) }
     }
 
@@ -126,13 +91,13 @@ impl<T: Real, V: Lanes<T>, const D: usize> Strip<T, V, D> {
             for (lane, value) in lanes.iter_mut().enumerate().take(V::COUNT) {
                 *value = T::of(values.get(lane).into());
             }
-            return Wide(V::load(lanes.as_ptr()), PhantomData);
+            return Wide::new(V::load(lanes.as_ptr()));
         }
         let mut lanes = [T::ZERO; MOST_LANES];
         for (lane, value) in lanes.iter_mut().enumerate().take(room) {
             *value = T::of(values.get(lane).into());
         }
-        Wide(V::load(lanes.as_ptr()), PhantomData)
+        Wide::new(V::load(lanes.as_ptr()))
     }
 
     /// The reverse of [`Self::read`]. Lanes beyond the run's end land on later pairs, which then overwrite them.

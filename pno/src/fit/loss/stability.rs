@@ -22,12 +22,16 @@ const CORNER: f64 = 1e-3;
 /// The wave rides on a field whose largest strain is between these multiples of the largest in the data.
 const REACH: [f64; 2] = [1.1, 1.4];
 /// What a weight of one stands for.
-const UNIT_WEIGHT: f64 = 0.22;
+const UNIT_WEIGHT: f64 = 0.4;
+/// Until the law has about settled, only one update in so many has the penalty, which costs half as much as a batch.
+const EARLY_STRIDE: u64 = 3;
 
 pub struct Stability {
     pub weight: f64,
     pub spacing: Point,
     pub seed: u64,
+    /// How many updates are early.
+    pub early: u64,
     /// The least and greatest stretch less one in the data.
     pub range: [f64; 2],
 }
@@ -81,7 +85,8 @@ impl<T: Real> LossTerm<T> for Stability {
     ) -> Result<Option<Estimate<T>>> {
         let samples = batch.iter().map(|&sample| &work.samples.items[sample]);
         let most_loaded = samples.max_by(|a, b| a.load_norm.total_cmp(&b.load_norm));
-        let Some(sample) = most_loaded.filter(|_| !weights.form.is_linear()) else { return Ok(None) };
+        let is_due = update >= self.early || update.is_multiple_of(EARLY_STRIDE);
+        let Some(sample) = most_loaded.filter(|_| is_due && !weights.form.is_linear()) else { return Ok(None) };
         let (body, recording) = (&work.samples.body, Recording::new(work, weights));
         let (tape, values) = (&recording.tape, body.inner * body.dims);
 
@@ -145,7 +150,8 @@ mod tests {
     fn estimate(setup: &Work<f64>, weights: &Weights<f64>, update: u64) -> Estimate<f64> {
         let strain = setup.samples.body.widen_by_neighbours([0.0; 2], &setup.samples.items[0].field);
         let largest = strain[1].max(-strain[0]);
-        let stability = Stability { weight: 1.0 / UNIT_WEIGHT, spacing: [1.0; 3], seed: 0, range: [-largest, largest] };
+        let stability =
+            Stability { weight: 1.0 / UNIT_WEIGHT, spacing: [1.0; 3], seed: 0, early: 0, range: [-largest, largest] };
         stability.estimate(setup, weights, &[0], update).unwrap().unwrap()
     }
 

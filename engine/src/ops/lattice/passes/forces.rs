@@ -3,9 +3,11 @@
 #![expect(clippy::needless_range_loop, reason = "a closure might not be inlined, and would then lose the SIMD path")]
 
 use super::super::planes::{MOST_LANES, View};
-use super::super::strip::{Pass, Strip, Wide};
+use super::super::strip::{Pass, Strip};
 use crate::cpu::lanes::Lanes;
+use crate::cpu::wide::Wide;
 use crate::real::Real;
+use pno_kernels::stencil::Pack;
 use pno_kernels::{In, Out};
 
 /// `m = Σ ω |ξ|² V_j`.

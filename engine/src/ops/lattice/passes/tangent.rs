@@ -6,10 +6,12 @@
 #![expect(clippy::needless_range_loop, reason = "a closure might not be inlined, and would then lose the SIMD path")]
 
 use super::super::planes::View;
-use super::super::strip::{Pass, Strip, Wide};
+use super::super::strip::{Pass, Strip};
 use super::forces::to_pull;
 use crate::cpu::lanes::Lanes;
+use crate::cpu::wide::Wide;
 use crate::real::Real;
+use pno_kernels::stencil::Pack;
 use pno_kernels::{In, Out};
 
 /// Makes the springs from each bond's force state, and its slopes by `scale · e` and `scale · θ`.
