@@ -178,6 +178,11 @@ impl<T: Real> Problem<T> {
         &self.notes
     }
 
+    /// Its own copy of the split.
+    pub fn split(&self) -> &Split {
+        &self.split
+    }
+
     /// What surrounds the free nodes.
     pub fn boundary(&self) -> Boundary {
         self.samples.body.kind

@@ -5,7 +5,7 @@ use crate::body::mesh::Mesh;
 use crate::body::point;
 use crate::body::rigid::Rigid;
 use crate::data::Split;
-use crate::equilibrium::Sample;
+use crate::equilibrium::{Exact, Sample};
 use crate::error::{Error, Result, require};
 use crate::formats::vtu;
 use crate::linear::add_to;
@@ -29,6 +29,20 @@ impl<T: Real> Problem<T> {
     /// # Errors
     /// If `u` does not fit the split, or has no finite forces.
     pub fn response(&self, u: &[f64]) -> Result<Response> {
+        let (field, rigid) = self.on_sites(u)?;
+        self.response_on_sites(&field, rigid)
+    }
+
+    /// [`Response::force`] alone, in half the time and memory.
+    ///
+    /// # Errors
+    /// As for [`Self::response`].
+    pub fn body_force(&self, u: &[f64]) -> Result<Vec<f64>> {
+        let (field, rigid) = self.on_sites(u)?;
+        Ok(self.force_on_nodes(&field, rigid)?.0)
+    }
+
+    fn on_sites(&self, u: &[f64]) -> Result<(Vec<f64>, Option<Rigid>)> {
         let (body, path) = (&self.samples.body, &self.split.path);
         require!(
             u.len() == self.split.coords.len(),
@@ -45,11 +59,11 @@ impl<T: Real> Problem<T> {
         if sample.u_norm == 0.0 {
             (sample.field, sample.rigid) = (self.split.on_sites(body, u)?.0, None);
         }
-        self.response_on_sites(&sample.field, sample.rigid)
+        Ok((sample.field, sample.rigid))
     }
 
-    /// `rigid` is the motion that was taken out of the field.
-    fn response_on_sites(&self, field: &[f64], rigid: Option<Rigid>) -> Result<Response> {
+    /// With the forces in `f64`, if rounding called for them.
+    fn force_on_nodes(&self, field: &[f64], rigid: Option<Rigid>) -> Result<(Vec<f64>, Option<&Exact>)> {
         let (body, path) = (&self.samples.body, &self.split.path);
         let (mut force, exact) = self.force(field)?;
         require!(
@@ -57,26 +71,27 @@ impl<T: Real> Problem<T> {
             path,
             "the forces are not finite, as when two nodes are moved onto each other; check u.npy and its units"
         );
-
-        let states = exact.map_or_else(|| self.forces.states(field), |exact| exact.forces.states(field))?;
-        let (dilatation, mut stress): (Vec<_>, Vec<_>) = states.into_iter().unzip();
         force
             .chunks_mut(body.dims)
             .zip(body.shares())
             .for_each(|(force, share)| force.iter_mut().for_each(|x| *x /= share));
+        rigid.iter().for_each(|rigid| rigid.turn(body.dims, &mut force, false));
+        let mut on_nodes = vec![0.0; body.dims * self.split.nodes()];
+        body.spread(&force, -self.samples.force_unit, &mut on_nodes);
+        Ok((on_nodes, exact))
+    }
+
+    fn response_on_sites(&self, field: &[f64], rigid: Option<Rigid>) -> Result<Response> {
+        let (body, nodes, (force, exact)) =
+            (&self.samples.body, self.split.nodes(), self.force_on_nodes(field, rigid)?);
+        let states = exact.map_or_else(|| self.forces.states(field), |exact| exact.forces.states(field))?;
+        let (dilatation, mut stress): (Vec<_>, Vec<_>) = states.into_iter().unzip();
         if let Some(rigid) = rigid {
-            rigid.turn(body.dims, &mut force, false);
             stress.iter_mut().for_each(|stress| *stress = rigid.turn_tensor(stress));
         }
         let stress: Vec<f64> = stress.iter().flatten().copied().collect();
 
-        let nodes = self.split.nodes();
-        let mut response = Response {
-            force: vec![0.0; body.dims * nodes],
-            dilatation: vec![0.0; nodes],
-            stress: vec![0.0; 9 * nodes],
-        };
-        body.spread(&force, -self.samples.force_unit, &mut response.force);
+        let mut response = Response { force, dilatation: vec![0.0; nodes], stress: vec![0.0; 9 * nodes] };
         body.spread(&dilatation, 1.0, &mut response.dilatation);
         body.spread(&stress, self.samples.force_unit * body.horizon, &mut response.stress);
         Ok(response)
