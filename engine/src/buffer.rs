@@ -5,6 +5,7 @@ use crate::device::Device;
 use crate::error::Error;
 use bytemuck::Pod;
 use pno_kernels::{In, Out};
+use std::borrow::Cow;
 use std::marker::PhantomData;
 
 /// An array on a device. Its contents are arbitrary until written.
@@ -45,6 +46,25 @@ impl<U: Pod> Buffer<U> {
         // SAFETY: the device has not failed, so the buffer holds `len` elements.
         unsafe { self.device.memory().read(self.address, bytemuck::cast_slice_mut(&mut values)) }?;
         Ok(values)
+    }
+
+    /// The values on the host. Only a GPU's are copied.
+    pub fn read(&self) -> Result<Cow<'_, [U]>, Error> {
+        self.device.status()?;
+        if self.device.is_gpu() { self.to_vec().map(Cow::Owned) } else { Ok(Cow::Borrowed(self.host())) }
+    }
+
+    /// Changes the values on the host.
+    pub fn edit(&mut self, change: impl FnOnce(&mut [U])) -> Result<(), Error> {
+        self.device.status()?;
+        if self.device.is_gpu() {
+            let mut values = self.to_vec()?;
+            change(&mut values);
+            *self = Self::from_slice(&self.device.clone(), &values);
+        } else {
+            change(self.host_mut());
+        }
+        Ok(())
     }
 
     pub fn input(&self) -> In<U> {

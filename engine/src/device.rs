@@ -7,6 +7,7 @@ use crate::memory::{Memory, Pool};
 use crate::profile;
 use crate::profile::OpTime;
 use crate::real::Real;
+use pno_kernels::stencil::Packed;
 use pno_kernels::{Each, Sum};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
@@ -210,6 +211,35 @@ impl Device {
                     crate::cuda::Extent { samples, items, work: crate::cuda::Work::Each { terms: K::COST / 16 } };
                 cuda.run(K::NAME, extent, (kernel, K::PADDING), kernel.touches())
             },
+        });
+    }
+
+    /// How many nodes a pack has in a [`Packed`] kernel.
+    pub(crate) fn lanes<T: Real>(&self) -> usize {
+        match self.backend() {
+            Backend::Cpu(cpu) => cpu.lanes::<T>(),
+            #[cfg(feature = "cuda")]
+            Backend::Cuda(_) => 1,
+        }
+    }
+
+    /// Runs a kernel whose rows each take about `cost` cycles.
+    ///
+    /// # Safety
+    /// The contract of [`Packed`] holds for these rows and packs, with views of this device's buffers.
+    pub(crate) unsafe fn packed<T: Real, K: Packed<T>>(&self, rows: usize, packs: usize, cost: usize, kernel: K) {
+        self.attempt(K::NAME, || match self.backend() {
+            Backend::Cpu(cpu) => {
+                // SAFETY: the caller's guarantee.
+                unsafe { cpu.packed(rows, packs, cost, kernel) };
+                Ok(())
+            }
+            #[cfg(feature = "cuda")]
+            Backend::Cuda(cuda) => {
+                let on = pno_kernels::gpu::OnRows { kernel, total: (rows * packs) as u32, per_row: packs as u32 };
+                // SAFETY: the caller's guarantee, and a GPU admits only `f32` tensors.
+                unsafe { cuda.launch(K::NAME, [(rows * packs).div_ceil(pno_kernels::gpu::BLOCK), 1, 1], &on) }
+            }
         });
     }
 

@@ -39,6 +39,7 @@ mod ops;
 mod profile;
 mod real;
 mod selftest;
+mod stencil;
 mod tape;
 mod tensor;
 
@@ -56,6 +57,8 @@ pub mod energy {
 pub mod fused {
     pub use crate::ops::lattice::{BondStates, Grid, Lattice, LatticeForces, LatticeTangent};
     pub use crate::ops::mlp::Atlas;
+    pub use crate::stencil::{Faces, Layout, Pass, Piece, Rows, Shape, Stencil, StencilLaw, TableLaw};
+    pub use pno_kernels::stencil::Plane;
 }
 
 pub use bonds::{Bonds, Topology};

@@ -115,6 +115,18 @@ impl<T: Real> Tensor<T> {
         Ok(self.to_vec()?[0].into())
     }
 
+    /// The values on the host, which only a GPU has to copy.
+    #[doc(hidden)]
+    pub fn read(&self) -> Result<std::borrow::Cow<'_, [T]>, Error> {
+        self.buffer.read()
+    }
+
+    /// Changes the values on the host. No clone sees that.
+    #[doc(hidden)]
+    pub fn edit(&mut self, change: impl FnOnce(&mut [T])) -> Result<(), Error> {
+        self.unique().edit(change)
+    }
+
     pub(crate) fn input(&self) -> In<T> {
         self.buffer.input()
     }

@@ -32,6 +32,7 @@ pub mod mlp;
 pub mod reduce;
 pub mod scatter;
 pub mod smooth;
+pub mod stencil;
 mod touch;
 mod view;
 

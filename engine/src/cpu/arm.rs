@@ -49,6 +49,11 @@ macro_rules! lanes {
             }
 
             #[inline(always)]
+            unsafe fn max(self, other: Self) -> Self {
+                $max(other, self)
+            }
+
+            #[inline(always)]
             unsafe fn root(self) -> Self {
                 $root(self)
             }

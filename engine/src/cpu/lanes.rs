@@ -17,6 +17,8 @@ pub(crate) trait Lanes<T>: Copy {
     unsafe fn mul(self, other: Self) -> Self;
     unsafe fn div(self, other: Self) -> Self;
     unsafe fn root(self) -> Self;
+    /// The larger, where neither is NaN.
+    unsafe fn max(self, other: Self) -> Self;
     /// `self * factor + addend`.
     unsafe fn fma(self, factor: Self, addend: Self) -> Self;
     /// `max(self, 0)`, keeping NaN.
@@ -103,6 +105,11 @@ impl<T: Float + Fused, const N: usize> Lanes<T> for Portable<T, N> {
     #[inline(always)]
     unsafe fn div(self, other: Self) -> Self {
         Self::build(|lane| self.0[lane] / other.0[lane])
+    }
+
+    #[inline(always)]
+    unsafe fn max(self, other: Self) -> Self {
+        Self::build(|lane| if other.0[lane] > self.0[lane] { other.0[lane] } else { self.0[lane] })
     }
 
     #[inline(always)]

@@ -2,7 +2,9 @@
 
 use super::lanes::Lanes;
 use super::simd::Job;
-use super::{Cpu, team};
+use super::wide::Wide;
+use super::{Cpu, Precision, team};
+use pno_kernels::stencil::Packed;
 use pno_kernels::{Each, Float, Sum};
 
 use std::ops::Range;
@@ -43,6 +45,38 @@ impl<K: Each> Job<f32> for EachJob<K> {
     }
 }
 
+struct PackedJob<K> {
+    kernel: K,
+    rows: Range<usize>,
+    packs: usize,
+}
+
+impl<T: Float, K: Packed<T>> Job<T> for PackedJob<K> {
+    type Output = ();
+
+    #[inline(always)]
+    unsafe fn run<V: Lanes<T>>(self) {
+        let Self { kernel, rows, packs } = self;
+        for row in rows {
+            for pack in 0..packs {
+                // SAFETY: the contract of `Cpu::packed`.
+                unsafe { kernel.run::<Wide<T, V>>(row, pack) };
+            }
+        }
+    }
+}
+
+struct LaneCount;
+
+impl<T> Job<T> for LaneCount {
+    type Output = usize;
+
+    #[inline(always)]
+    unsafe fn run<V: Lanes<T>>(self) -> usize {
+        V::COUNT
+    }
+}
+
 #[inline(always)]
 fn add<T: Float>(a: [T; 3], b: [T; 3]) -> [T; 3] {
     [a[0] + b[0], a[1] + b[1], a[2] + b[2]]
@@ -69,6 +103,21 @@ unsafe fn add_block<T: Float, K: Sum<T>>(kernel: &K, sample: usize, terms: Range
 }
 
 impl Cpu {
+    /// How many nodes a pack has.
+    pub(crate) fn lanes<T: Precision>(&self) -> usize {
+        // SAFETY: a `Cpu` holds only a path that the machine has.
+        unsafe { self.simd.run::<T, _>(LaneCount) }
+    }
+
+    /// `cost` is about the cycles that a row takes.
+    ///
+    /// # Safety
+    /// The contract of [`Packed`] holds for these rows and packs.
+    pub(crate) unsafe fn packed<T: Precision, K: Packed<T>>(&self, rows: usize, packs: usize, cost: usize, kernel: K) {
+        // SAFETY: the caller's guarantee, and a `Cpu` holds only a path that the machine has.
+        split(1, rows, cost, &|_, rows| unsafe { self.simd.run(PackedJob { kernel, rows, packs }) });
+    }
+
     /// # Safety
     /// The contract of [`Each`] holds for these samples and items.
     pub(crate) unsafe fn each<K: Each>(&self, samples: usize, items: usize, kernel: K) {

@@ -8,6 +8,7 @@ mod memory;
 mod peak;
 pub mod simd;
 pub mod team;
+pub mod wide;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 

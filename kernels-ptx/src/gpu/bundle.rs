@@ -79,6 +79,7 @@ macro_rules! with_kernels {
             sum dilatation_to_influence: dilatation::DilatationToInfluence<f32>,
             sum dot: reduce::Dot<f32>,
             sum gather_adjoint: gather::GatherAdjoint<f32>,
+            each faces: crate::stencil::Faces<f32>,
             tiled mlp_forward: crate::gpu::MlpForward,
             tiled mlp_inputs: crate::gpu::MlpInputs,
             tiled mlp_outer: crate::gpu::MlpOuter,

@@ -80,3 +80,12 @@ pub struct Alone<K> {
     pub items: usize,
     pub per_block: usize,
 }
+
+/// A kernel of [`crate::stencil`], with a thread for each of `total` cells, of which a row has `per_row`.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct OnRows<K> {
+    pub kernel: K,
+    pub total: u32,
+    pub per_row: u32,
+}

@@ -67,7 +67,16 @@ pub fn compute(opcode: &str) -> Result<(Function, usize, u8)> {
         "min.u64" => (|a, b, _| a.min(b), 2, 0),
         "and.b32" | "and.b64" | "and.pred" => (|a, b, _| a & b, 2, 0),
         "or.b16" | "or.b32" | "or.b64" | "or.pred" => (|a, b, _| a | b, 2, 0),
-        "xor.b32" => (|a, b, _| a ^ b, 2, 0),
+        "and.b16" => (|a, b, _| a & b & 0xffff, 2, 0),
+        "xor.b32" | "xor.b64" => (|a, b, _| a ^ b, 2, 0),
+        "xor.pred" => (|a, b, _| (a ^ b) & 1, 2, 0),
+        "not.b32" => (|a, _, _| low(!a), 1, 0),
+        "bfe.u64" => (|a, b, c| a.unbounded_shr(b as u32) & !u64::MAX.unbounded_shl(c as u32), 3, 0),
+        "setp.eq.b16" => (|a, b, _| (a as u16 == b as u16).into(), 2, 0),
+        "setp.ne.b16" => (|a, b, _| (a as u16 != b as u16).into(), 2, 0),
+        "setp.leu.f32" => {
+            (|a, b, _| (float(a).partial_cmp(&float(b)) != Some(std::cmp::Ordering::Greater)).into(), 2, 0)
+        }
         "mov.pred" => (|a, _, _| a & 1, 1, 0),
         "not.pred" => (|a, _, _| a ^ 1, 1, 0),
         "shl.b32" => (|a, b, _| low(a.unbounded_shl(b as u32)), 2, 0),

@@ -6,4 +6,5 @@ pub mod thread;
 mod bundle;
 mod energy;
 mod mlp;
+mod stencil;
 mod tile;
