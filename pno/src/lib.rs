@@ -34,6 +34,7 @@ mod fit;
 mod formats;
 mod hint;
 mod import;
+mod job;
 mod law;
 pub mod limits;
 mod linear;
@@ -58,6 +59,9 @@ pub use formats::file::write as write_atomically;
 pub use formats::npy::{read_array, write_array};
 pub use hint::{Hint, Setting};
 pub use import::{CoarseGraining, CurveOptions, Matching, Meshing, StrainMeasure, TableOptions, TestKind};
+#[doc(hidden)]
+pub use job::{Canvas, Sketch};
+pub use job::{Existing, Instant, Job, Simulation};
 pub use law::{CurvePoint, Form, LoadPath, Model, Moduli, NeuralTerm, NextTest, Notation, Plane, Portrait, Pull};
 pub use pno_engine::{Device, Real};
 pub use problem::{Adjoints, Differentiable, Errors, Layer, Problem, Response, Solution};

@@ -14,3 +14,5 @@ pub const EDGE_MODES: usize = 1000;
 pub const CURVES: usize = 500;
 /// States of one file of curves, once long logs are averaged.
 pub const STATES: usize = 100_000;
+/// Static steps of one job, and its frames.
+pub const JOB_STEPS: usize = 100_000;

@@ -1,6 +1,7 @@
-//! Sharing samples among processes that all run the same program on the same data.
+//! Sharing work among processes that all run the same program on the same data.
 
 use crate::error::{Error, Result};
+use crate::linear::exact;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use std::sync::Arc;
@@ -15,6 +16,18 @@ pub trait Link: std::fmt::Debug + Send + Sync + std::panic::RefUnwindSafe {
     fn gather(&self, own: &[u8]) -> Vec<Vec<u8>>;
     /// Replaces the values by their sums over all processes, with the same bits in each.
     fn add(&self, values: &mut [f64]);
+
+    /// Sends each message to its rank, and replaces it by the one of the same length that this rank sends back.
+    ///
+    /// `meanwhile` should run while they are under way.
+    fn exchange(&self, messages: &mut [(usize, Vec<u8>)], meanwhile: &mut dyn FnMut()) {
+        let all = self.gather(&postcard::to_allocvec(&*messages).unwrap_or_default());
+        meanwhile();
+        for (rank, message) in messages {
+            let theirs: Vec<(usize, Vec<u8>)> = postcard::from_bytes(&all[*rank]).unwrap_or_default();
+            *message = theirs.into_iter().find(|(to, _)| *to == self.rank()).unwrap_or_default().1;
+        }
+    }
 }
 
 /// The processes that share some work. By default this one is alone.
@@ -40,14 +53,27 @@ impl Ranks {
     /// The result for each item, in order. `work` gets this process's items, and returns a result for each.
     ///
     /// # Errors
-    /// That of `work`, after which the other processes wait until they are ended; or if they are out of step.
+    /// That of `work` in any process, or if they are out of step.
     pub fn share<R: Serialize + DeserializeOwned>(
         &self,
         items: &[usize],
         work: impl FnOnce(&[usize]) -> Result<Vec<R>>,
     ) -> Result<Vec<R>> {
-        let mut parts: Vec<_> = self.gather(work(&self.own(items))?)?.into_iter().map(Vec::into_iter).collect();
+        let mut parts: Vec<_> =
+            self.gather(self.agreed(work(&self.own(items)))?)?.into_iter().map(Vec::into_iter).collect();
         (0..items.len()).map(|at| parts[at % self.count()].next().ok_or_else(out_of_step)).collect()
+    }
+
+    /// This process's result, unless that of any process is a failure. So all go on, or none does.
+    ///
+    /// # Errors
+    /// Its own failure, or else the first of another process.
+    pub fn agreed<R>(&self, own: Result<R>) -> Result<R> {
+        let failures = self.gather(own.as_ref().err().map(Error::to_string))?;
+        match failures.into_iter().enumerate().find_map(|(rank, failure)| Some((rank, failure?))) {
+            Some((rank, failure)) if own.is_ok() => Err(Error::Training(format!("in rank {rank}: {failure}"))),
+            _ => own,
+        }
     }
 
     /// Every process's value, in the order of their ranks.
@@ -66,6 +92,27 @@ impl Ranks {
 
     pub(crate) fn add(&self, values: &mut [f64]) {
         self.0.iter().for_each(|link| link.add(values));
+    }
+
+    /// See [`Link::exchange`].
+    pub(crate) fn exchange(&self, messages: &mut [(usize, Vec<u8>)], meanwhile: &mut dyn FnMut()) {
+        match &self.0 {
+            Some(link) => link.exchange(messages, meanwhile),
+            None => meanwhile(),
+        }
+    }
+
+    /// The sum of each list's terms over all processes. Its bits do not depend on who has which term.
+    pub(crate) fn totals(&self, lists: &[&[f64]]) -> Vec<f64> {
+        let mut digits = Vec::from_iter(lists.iter().flat_map(|terms| exact::digits(terms)));
+        self.add(&mut digits);
+        digits.chunks(exact::DIGITS).map(exact::value).collect()
+    }
+
+    /// The largest of all processes' values, and zero.
+    pub(crate) fn largest(&self, values: &[f64]) -> Result<f64> {
+        let largest = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
+        Ok(largest(&self.gather(largest(values))?))
     }
 
     /// Each process repeats the update for itself, so a difference would otherwise grow unseen.

@@ -12,6 +12,7 @@ mod lattice;
 mod local;
 pub mod points;
 mod pressure;
+pub mod stencil;
 mod variations;
 
 pub use assembly::{EdgeBlocks, Inverse};

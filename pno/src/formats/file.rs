@@ -31,12 +31,19 @@ pub const PARTIAL: &str = ".pno-partial-";
 /// # Errors
 /// If the file cannot be written.
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    write_with(path, |file| file.write_all(bytes))
+}
+
+/// Like [`write`], for contents that are too large to hold at once.
+pub fn write_with(path: &Path, fill: impl FnOnce(&mut dyn Write) -> std::io::Result<()>) -> Result<()> {
     let attempt = || {
         let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
         // Opening the file ourselves gives it the usual permissions, and not the private ones of a temporary file.
         let mut file =
             tempfile::Builder::new().prefix(PARTIAL).make_in(folder, |path| std::fs::File::create_new(path))?;
-        file.as_file_mut().write_all(bytes)?;
+        let mut buffered = std::io::BufWriter::with_capacity(1 << 16, file.as_file_mut());
+        fill(&mut buffered)?;
+        buffered.into_inner().map_err(std::io::IntoInnerError::into_error)?;
         file.as_file().sync_all()?;
         file.persist(path)?;
         // Not every system can sync a folder, and the rename is atomic either way.

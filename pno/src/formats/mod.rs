@@ -6,6 +6,8 @@ pub mod hdf5;
 pub mod mat;
 pub mod npy;
 pub mod npz;
+pub mod records;
+pub mod series;
 pub mod tensors;
 pub mod vtu;
 

@@ -36,6 +36,16 @@ pub enum Shape {
     Tetrahedron = 10,
 }
 
+impl Shape {
+    pub fn corners(self) -> usize {
+        match self {
+            Self::Vertex => 1,
+            Self::Triangle => 3,
+            Self::Quad | Self::Tetrahedron => 4,
+        }
+    }
+}
+
 /// `points` has three coordinates each. Without any cells' corners, each point is a cell of its own.
 /// Each of `facts` becomes the name of a field of the whole grid, with a value of one.
 pub fn write(
@@ -49,11 +59,7 @@ pub fn write(
     let count = points.len() / 3;
     let (shape, connectivity) =
         if connectivity.is_empty() { (Shape::Vertex, (0..count).collect()) } else { (shape, connectivity) };
-    let corners = match shape {
-        Shape::Vertex => 1,
-        Shape::Triangle => 3,
-        Shape::Quad | Shape::Tetrahedron => 4,
-    };
+    let corners = shape.corners();
     let cells = connectivity.len() / corners;
     let parts = [
         "<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"1.0\" byte_order=\"LittleEndian\">\n"

@@ -22,6 +22,9 @@ mod text;
 mod track;
 mod triangulate;
 
+pub(crate) use grips::Place;
+pub(crate) use meshes::Geometry;
+
 pub use atoms::CoarseGraining;
 pub use curves::{CurveOptions, StrainMeasure, TestKind};
 pub use options::{Matching, Meshing, TableOptions};

@@ -16,6 +16,7 @@ pub(crate) mod parameters;
 mod portrait;
 mod potential;
 mod scales;
+pub(crate) mod solid;
 mod umat;
 pub(crate) mod uniform;
 pub(crate) mod weights;

@@ -2,6 +2,7 @@
 
 pub mod blocks;
 pub mod direct;
+pub mod exact;
 pub mod least_squares;
 pub mod multigrid;
 pub mod sparse;

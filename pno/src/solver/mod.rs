@@ -4,6 +4,7 @@ pub(crate) mod cg;
 pub(crate) mod curvature;
 mod equations;
 pub(crate) mod krylov;
+pub(crate) mod lbfgs;
 pub(crate) mod newton;
 mod options;
 pub(crate) mod together;

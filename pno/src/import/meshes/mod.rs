@@ -23,12 +23,20 @@ fn contents(path: &Path) -> Result<Vec<u8>> {
 
 impl Geometry {
     pub fn read(path: &Path, dims: usize) -> Result<Self> {
+        Self::read_in(path, Some(dims))
+    }
+
+    /// Without `dims`, it is a solid if the file has any solid cells, and otherwise a surface.
+    pub fn read_in(path: &Path, dims: Option<usize>) -> Result<Self> {
         let listing = match path.extension().map(|end| end.to_string_lossy().to_lowercase()).as_deref() {
             Some("msh") => gmsh::parse(&contents(path)?),
             Some("inp") => abaqus::parse(&keywords::read(path)?),
             Some("vtu") => vtu::parse(&contents(path)?),
             _ => Err("a `mesh` is auto, solid, or a .msh, .inp or .vtu file; name one of those".into()),
         };
+        let is_solid =
+            listing.as_ref().is_ok_and(|listing| listing.elements.iter().any(|(shape, _)| shape.dims() == 3));
+        let dims = dims.unwrap_or(if is_solid { 3 } else { 2 });
         let mut model =
             listing.and_then(|listing| listing.model(dims)).map_err(|problem| Error::input(path, problem))?;
         require!(
