@@ -66,7 +66,7 @@ pub struct Machine {
     /// Where to compute: cpu, cuda, or cuda:N for one GPU of several. The ranks on a machine take its GPUs in turn
     #[arg(long, global = true, default_value = "cpu", value_parser = device_kind)]
     device: DeviceKind,
-    /// The engine's number type [default: f32]
+    /// The engine's number type [default: f32, or f64 for a job on the CPU]
     #[arg(long, global = true)]
     pub precision: Option<Precision>,
     /// Force a SIMD path [default: the widest]

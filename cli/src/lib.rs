@@ -12,6 +12,7 @@ mod fields;
 mod output;
 mod report;
 mod score;
+mod stop;
 
 use clap::Parser;
 use commands::Cli;
@@ -67,4 +68,14 @@ pub fn summarise(split: &pno::Split, solved: Vec<(pno::Layer, pno::Solution)>) -
 /// What `pno eval --json` prints for curves.
 pub fn score_curves(model: &pno::Model, curves: &pno::Curves) -> anyhow::Result<serde_json::Value> {
     Ok(serde_json::to_value(curves::CurveErrors::new(model, curves)?)?)
+}
+
+/// Writes the report of `pno run`.
+pub fn write_job_report(
+    name: &Path,
+    job: &pno::Job,
+    simulation: &mut pno::Simulation,
+    out: &Path,
+) -> anyhow::Result<()> {
+    report::job::write(name, job, simulation, out)
 }

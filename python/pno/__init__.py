@@ -2,7 +2,8 @@
 
 from ._curves import Curves
 from ._data import Split
+from ._job import run
 from ._model import Model, Solution, TrustWarning
 from ._training import train
 
-__all__ = ["Curves", "Model", "Solution", "Split", "TrustWarning", "train"]
+__all__ = ["Curves", "Model", "Solution", "Split", "TrustWarning", "run", "train"]

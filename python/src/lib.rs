@@ -2,6 +2,7 @@
 
 mod convert;
 mod data;
+mod job;
 mod model;
 mod operator;
 mod training;
@@ -20,6 +21,7 @@ fn _pno(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<data::Split>()?;
     module.add_class::<data::Curves>()?;
     module.add_class::<training::Study>()?;
+    module.add_class::<job::Job>()?;
     module.add_class::<model::Model>()?;
     module.add_class::<model::Problem>()?;
     module.add_class::<operator::Operator>()?;

@@ -1,10 +1,11 @@
 //! MPI as the link between processes.
 
+use super::launcher;
 use crate::output;
 use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, CommunicatorCollectives, Root};
+use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Root, Source};
 use pno::{Link, Ranks};
 
 #[derive(Debug)]
@@ -51,11 +52,45 @@ impl Link for World {
         }
         root.broadcast_into(values);
     }
+
+    fn exchange(&self, messages: &mut [(usize, Vec<u8>)], meanwhile: &mut dyn FnMut()) {
+        let world = SimpleCommunicator::world();
+        let mut answers = Vec::from_iter(messages.iter().map(|(_, message)| vec![0_u8; message.len()]));
+        mpi::request::scope(|scope| {
+            let (mut receiving, mut sending) = (Vec::new(), Vec::new());
+            for ((rank, message), answer) in messages.iter().zip(&mut answers) {
+                let other = world.process_at_rank(*rank as i32);
+                receiving.push(other.immediate_receive_into(scope, &mut answer[..]));
+                sending.push(other.immediate_send(scope, &message[..]));
+            }
+            meanwhile();
+            receiving.into_iter().for_each(|request| request.wait_without_status());
+            sending.into_iter().for_each(|request| request.wait_without_status());
+        });
+        messages.iter_mut().zip(answers).for_each(|((_, message), answer)| *message = answer);
+    }
+}
+
+/// Why the processes cannot work together, if they cannot.
+fn fault(granted: Option<mpi::Threading>) -> Option<String> {
+    let joined = World.count();
+    if let Some((name, count)) = launcher::count().filter(|&(_, count)| count != joined) {
+        return Some(format!(
+            "{name} says that {count} processes were started, but MPI has joined {joined}, so they would overwrite each other's work; start them with the mpirun of the MPI that pno was built with, or with srun --mpi=pmix"
+        ));
+    }
+    let has_threads = granted.is_some_and(|granted| granted >= mpi::Threading::Funneled);
+    (!has_threads && rayon::current_num_threads() > 1)
+        .then(|| "this MPI does not allow a process to have threads; pass --threads 1, or use another MPI".into())
 }
 
 /// A failure in any process ends them all, as the others may be waiting for it.
 pub fn run(command: impl FnOnce(&Ranks) -> u8) -> u8 {
-    let _universe = mpi::initialize_with_threading(mpi::Threading::Funneled);
+    let universe = mpi::initialize_with_threading(mpi::Threading::Funneled);
+    if let Some(fault) = fault(universe.as_ref().map(|(_, granted)| *granted)) {
+        output::tell(format!("error: {fault}"));
+        return 1;
+    }
     let ranks = Ranks::new(World);
     if ranks.rank() > 0 {
         output::silence();

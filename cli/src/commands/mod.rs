@@ -11,9 +11,11 @@ mod import;
 mod inspect;
 mod predict;
 mod report;
+mod run;
 mod selftest;
 mod solve;
 mod stress;
+mod toughness;
 mod train;
 
 use crate::args::{Machine, Precision};
@@ -35,7 +37,8 @@ const EXAMPLES: &str = "Examples:
   pno demo
   pno import frames --mesh auto --grip left:x --grip right:x --forces load.csv --out specimen
   pno train specimen --out run
-  pno curve run --path uniaxial --to 0.5 --out curve.csv";
+  pno curve run --path uniaxial --to 0.5 --out curve.csv
+  pno run job.toml --out results";
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -49,6 +52,10 @@ pub enum Command {
     Predict(predict::Args),
     /// Compute the displacements that a split's loads and boundary values cause
     Solve(solve::Args),
+    /// Run a new problem from a job file: statics, dynamics or fracture
+    Run(run::Args),
+    /// Find the toughness from a cracked specimen's peak load
+    Toughness(toughness::Args),
     /// Compute a stress-strain curve along a standard path
     Curve(curve::Args),
     /// Compute the stresses at given deformation gradients
@@ -75,8 +82,11 @@ pub enum Command {
 
 impl Command {
     pub fn run(self, machine: &Machine, ranks: &Ranks) -> Result<()> {
-        if ranks.count() > 1 && !matches!(self, Self::Train(_) | Self::Eval(_) | Self::Solve(_)) {
-            crate::output::tell("note: only train, eval and solve share their work, so the first rank works alone");
+        let is_job = matches!(self, Self::Run(_) | Self::Toughness(_));
+        if ranks.count() > 1 && !is_job && !matches!(self, Self::Train(_) | Self::Eval(_) | Self::Solve(_)) {
+            crate::output::tell(
+                "note: only train, eval, solve, run and toughness share their work, so the first rank works alone",
+            );
             if ranks.rank() > 0 {
                 return Ok(());
             }
@@ -97,6 +107,7 @@ impl Command {
             return Err(crate::args::usage("selftest compares f32 with f64; leave out --precision"));
         }
         match machine.precision {
+            None if is_job && machine.simd().is_some() => self.run_in::<f64>(machine, ranks),
             None | Some(Precision::F32) => self.run_in::<f32>(machine, ranks),
             Some(Precision::F64) => self.run_in::<f64>(machine, ranks),
         }
@@ -110,6 +121,8 @@ impl Command {
             Self::Eval(args) => eval::run::<T>(device, ranks, &args),
             Self::Predict(args) => predict::run::<T>(device, &args),
             Self::Solve(args) => solve::run::<T>(device, ranks, &args),
+            Self::Run(args) => run::run::<T>(device, ranks, &args),
+            Self::Toughness(args) => toughness::run::<T>(device, ranks, &args),
             Self::Curve(args) => curve::run(&args),
             Self::Stress(args) => stress::run(&args),
             Self::Export(args) => export::run(&args),

@@ -3,6 +3,7 @@
 mod charts;
 mod curves;
 mod html;
+pub mod job;
 mod law;
 mod maps;
 mod neural;
@@ -17,12 +18,6 @@ use charts::Series;
 use html::{escape, figure};
 use pno::{Curves, Device, Epoch, Model, Real, Split};
 use std::path::Path;
-
-const STYLE: &str = "body{font:16px/1.5 system-ui,sans-serif;color:#1c2430;background:#fff;max-width:1080px;margin:2em auto;padding:0 1em}
-h1{margin-bottom:0}h2{margin-top:1.6em;border-bottom:1px solid #d5dae1}code{overflow-wrap:anywhere}
-.row{display:flex;flex-wrap:wrap;gap:0 18px}figure{margin:.5em 0;max-width:100%;width:min-content}svg{max-width:92vw;height:auto}
-figcaption,.muted{color:#566070;font-size:14px}table{border-collapse:collapse}
-td,th{padding:2px 22px 2px 0;text-align:left}.warning{color:#a33b00}.alarm{background:#fff1e6;border-left:5px solid #c24400;padding:.6em 1em}";
 
 pub struct Subject<'a> {
     pub name: &'a Path,
@@ -99,9 +94,7 @@ impl Subject<'_> {
             sections += &samples::section::<T>(device, model, split, self.solves, given.or(own.as_ref()))?;
         }
         let parts = [
-            format!(
-                "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\"><title>pno: {name}</title><style>{STYLE}</style></head><body>"
-            ),
+            html::head(&name),
             format!("<h1>A learned constitutive law</h1><p class=\"muted\"><code>{name}</code><br>{facts}</p>"),
             warnings,
             law::section(model, &model.portrait(self.splits.first().map(|split| split.2))?)?,

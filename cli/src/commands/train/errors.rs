@@ -25,7 +25,8 @@ pub fn errors<T: Real>(trainer: &Trainer<T>, device: &Device, ranks: &Ranks, dat
     }
 
     let order = trainer.settings().order.or(Some(1));
-    let problem = |model: &Model, split: &Split| Problem::<T>::with_order(device, model, split, order);
+    // A failure is only a warning here, so the ranks must agree on it, or some would wait for the others for ever.
+    let problem = |model: &Model, split: &Split| ranks.agreed(Problem::<T>::with_order(device, model, split, order));
     let solutions = |model: &Model, split: &Split| {
         Solved::new(&problem(model, split)?, split, None, &SolveOptions::default(), ranks)
     };
@@ -34,7 +35,7 @@ pub fn errors<T: Real>(trainer: &Trainer<T>, device: &Device, ranks: &Ranks, dat
         let mut cells = Vec::new();
         if has_forces {
             for model in [best, first] {
-                cells.push(force_words(&problem(model, split)?.force_error()?));
+                cells.push(force_words(&ranks.agreed(problem(model, split)?.force_error())?));
             }
         }
         if !has_solves {

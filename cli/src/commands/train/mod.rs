@@ -3,7 +3,6 @@
 mod args;
 mod errors;
 mod progress;
-mod stop;
 mod study;
 
 pub use args::{Args, Law, Solves};
@@ -12,11 +11,11 @@ pub use errors::errors;
 use crate::output::{law_words, mebibytes, say, tell, tell_notes, tell_warnings};
 use crate::report::Subject;
 use crate::score::announce;
+use crate::stop::Stop;
 use anyhow::{Result, bail};
 use pno::{DataSet, Device, Optimiser, Ranks, Real, Run, Split, Trainer};
 use std::path::Path;
 use std::time::{Duration, Instant};
-use stop::Stop;
 
 /// The most work that a crash can lose, short of the step under way.
 const SAVE_EVERY: Duration = Duration::from_secs(2);
