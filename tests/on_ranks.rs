@@ -6,7 +6,7 @@ mod support;
 
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
-use support::{SMALL, Scratch, assert_close, sheet};
+use support::{SMALL, Scratch, assert_close, assert_refused, sheet, struck_plate};
 
 /// Each part of the command line is for so many ranks. They talk through shared memory, and are started over loopback.
 fn mpirun(scratch: &Scratch, parts: &[(usize, &str)]) -> Command {
@@ -99,4 +99,53 @@ fn a_failure_is_told_once_and_ranks_that_differ_are_refused() {
         assert!(!output.status.success() && message.contains(words), "{message}");
         assert_eq!(message.matches("error: ").count(), 1, "{message}");
     }
+}
+
+#[test]
+fn a_divided_body_has_the_history_of_one_process_to_the_byte() {
+    let slow = struck_plate("neo-hookean", 0.0)
+        .replace("time = 0", "steps = 3")
+        .replace("velocity = { x = 0.0002, y = 0.001 }", "u = { x = 0, y = 0.024 }");
+    let solid = "law = { form = 'lps', shear = 400, bulk = 700 }
+        body = { box = [16, 12, 10], spacing = 1, horizon = 2, density = 1000, toughness = 0.01, cracks = [[[0, 6, 0], [5, 6, 0], [5, 6, 10], [0, 6, 10]]] }
+        hold = [{ where = 'bottom', u = { y = 0 } }, { where = 'top', velocity = { y = 0.001 } }]
+        run = { time = 40, frames = 1 }";
+    for (text, counts) in [(&*struck_plate("lps", 60.0), &[2, 3, 8][..]), (&slow, &[2]), (solid, &[3, 8])] {
+        let scratch = Scratch::new();
+        scratch.write("job.toml", text);
+        assert!(scratch.json("run job.toml --out one --json")["last"]["crack_area"].as_f64().unwrap() > 10.0, "{text}");
+        for &ranks in counts {
+            on_ranks(&scratch, ranks, "run job.toml --out many --overwrite");
+            assert!(scratch.text("many/history.csv") == scratch.text("one/history.csv"), "{ranks} ranks: {text}");
+            assert!(scratch.text("many/fields.pvd").contains(&format!("fields-0001-{}.vtu", ranks - 1)));
+        }
+    }
+}
+
+#[test]
+fn a_job_whose_rank_cannot_write_or_is_killed_resumes_on_other_ranks() {
+    let scratch = Scratch::new();
+    scratch
+        .write("job.toml", struck_plate("lps", 900.0).replace("y = 0.001", "y = 4e-5").replace("x = 0.0002", "x = 0"));
+    scratch.ok("run job.toml --out one");
+    let mut job = mpirun(&scratch, &[(2, "run job.toml --out many")]).stderr(Stdio::null()).spawn().unwrap();
+    while !scratch.path("many/checkpoint.json").exists() {
+        assert!(job.try_wait().unwrap().is_none(), "the run did not start");
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    Command::new("pkill").args(["-KILL", "--newest", "--parent", &job.id().to_string()]).status().unwrap();
+    assert!(!job.wait().unwrap().success());
+    scratch.write("many/fields-0002-1.vtu/in-the-way", "");
+    let output = mpirun(&scratch, &[(2, "run job.toml --out many --resume")]).output().unwrap();
+    assert_refused(&output, 1, &["rank 1", "fields-0002-1.vtu"]);
+    on_ranks(&scratch, 3, "run job.toml --out many --resume");
+    assert!(scratch.text("many/history.csv") == scratch.text("one/history.csv"));
+}
+
+#[test]
+fn tasks_that_mpi_did_not_join_are_refused() {
+    let scratch = Scratch::new();
+    let output =
+        scratch.command("train data --out run").env("SLURM_NTASKS", "4").env("SLURM_PROCID", "1").output().unwrap();
+    assert_refused(&output, 1, &["SLURM_NTASKS"]);
 }

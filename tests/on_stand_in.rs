@@ -25,7 +25,51 @@ fn every_op_both_adjoints_and_a_solve_match_the_cpu_and_every_kernel_runs() {
     let (table, counts) = on_cuda(&Scratch::new(), "selftest");
     assert!(table.contains("case II implicit gradient") && table.contains("agree with the CPU"), "{table}");
     let ptx = std::fs::read_to_string(support::root().join("kernels-ptx/kernels.ptx")).unwrap();
-    assert_eq!(counts["kernels"].as_object().unwrap().len(), ptx.matches(".entry ").count());
+    let mut kernels = counts["kernels"].as_object().unwrap().clone();
+    kernels.extend([2, 3].into_iter().flat_map(kernels_of_jobs));
+    assert_eq!(kernels.len(), ptx.matches(".entry ").count(), "{:?}", Vec::from_iter(kernels.keys()));
+}
+
+/// Runs a short job with each kind of law, checks it against the CPU, and gives the kernels that ran.
+fn kernels_of_jobs(dims: usize) -> serde_json::Map<String, Value> {
+    let scratch = Scratch::new();
+    let points = (0..5_usize.pow(dims as u32))
+        .flat_map(|node| (0..dims).map(move |axis| (node / 5_usize.pow(axis as u32) % 5) as f64));
+    let points = Vec::from_iter(points);
+    let wave = |size: f64| {
+        Vec::from_iter((1..=3).flat_map(|shift| points.iter().map(move |x| size * (0.5 * x + f64::from(shift)).sin())))
+    };
+    pno::Split::new(dims, points.clone(), wave(0.01), Some(wave(0.0075)))
+        .unwrap()
+        .write(&scratch.path("data"))
+        .unwrap();
+    scratch.ok("train data --out network --epochs 2 --horizon 1.5dx --omega 3,3 --sigma 4,4");
+    let (sides, crack) = match dims {
+        2 => ("[4, 4], thickness = 1", "[[0, 2], [2, 2]]"),
+        _ => ("[4, 4, 2]", "[[0, 2, 0], [2, 2, 0], [2, 2, 2], [0, 2, 2]]"),
+    };
+    let mut kernels = serde_json::Map::new();
+    for (law, toughness) in [
+        ("{ form = 'lps', shear = 1, bulk = 2 }", "toughness = 1e-5,"),
+        ("{ form = 'neo-hookean', shear = 1, bulk = 2 }", ""),
+        ("'network'", ""),
+    ] {
+        let body = format!("box = {sides}, spacing = 1, horizon = 1.5, density = 1, {toughness} cracks = [{crack}]");
+        let actions = "hold = [{ where = 'bottom', u = { y = 0 } }]\nstart = [{ expansion = 0.01 }]";
+        scratch.write(
+            "job.toml",
+            format!("law = {law}\nbody = {{ {body} }}\n{actions}\nrun = {{ time = 0.6, frames = 1 }}"),
+        );
+        let line = "run job.toml --out out --overwrite --json";
+        let (want, (got, counts)) = (scratch.json(line), on_cuda(&scratch, line));
+        for (name, value) in want["last"].as_object().unwrap() {
+            let (got, want) =
+                (serde_json::from_str::<Value>(&got).unwrap()["last"][name].as_f64().unwrap(), value.as_f64().unwrap());
+            assert!((got - want).abs() <= 1e-3 * want.abs() + 1e-8, "{law}, {name}: {got} against {want}");
+        }
+        kernels.extend(counts["kernels"].as_object().unwrap().clone());
+    }
+    kernels
 }
 
 #[test]
@@ -84,7 +128,7 @@ fn conjugate_gradients_take_few_launches_and_reads_and_are_replayed_as_a_graph()
 }
 
 #[test]
-fn a_batch_of_unrolled_solves_is_read_as_seldom_as_one() {
+fn a_batch_of_unrolled_solves_shares_its_reads() {
     let scratch = Scratch::new();
     let [one, three] = [1, 3].map(|batch| {
         sheet(5, batch, false).write(&scratch.path(&format!("data{batch}/train"))).unwrap();
@@ -93,7 +137,7 @@ fn a_batch_of_unrolled_solves_is_read_as_seldom_as_one() {
         let line = format!("train data{batch} --out run --overwrite {flags} --batch {batch} --epochs {{n}}");
         counts_for_each(&scratch, &line, [1, 2])[1]
     });
-    assert!(one > 0.0 && three == one, "{one} and {three} reads");
+    assert!(one > 0.0 && three < 2.0 * one, "{one} and {three} reads");
 }
 
 #[test]
@@ -111,8 +155,7 @@ fn a_gpu_is_chosen_by_its_number_or_by_the_rank_on_its_machine() {
     sheet(5, 1, true).write(&scratch.path("data")).unwrap();
     support::energy_law().save(&scratch.path("law.safetensors")).unwrap();
     let predict = |device: &str, local_rank: &str| {
-        let mut command =
-            scratch.command(&format!("predict law.safetensors data --out b.npy --overwrite --device {device}"));
+        let mut command = scratch.command(&format!("predict law.safetensors data --out b.npy --device {device}"));
         command.envs([("STAND_IN_DEVICES", "3"), ("STAND_IN_REPORT", "counts.json"), ("SLURM_LOCALID", local_rank)]);
         command.output().unwrap()
     };

@@ -11,10 +11,12 @@ mod doubt;
 mod elements;
 mod energy;
 mod forms;
+mod fracture;
 #[cfg(unix)]
 mod images;
 mod interruption;
 mod invariance;
+mod jobs;
 mod laboratory;
 mod laws;
 #[cfg(target_os = "linux")]

@@ -19,6 +19,9 @@ fn the_readmes_commands_take_a_laboratorys_files_to_the_true_law() {
             .write(&format!("data/dog-bone/{name}"), std::fs::read(root().join("data/dog-bone").join(name)).unwrap());
     }
     scratch.write("data/curves.csv", std::fs::read(root().join("data/curves.csv")).unwrap());
+    // A coarser sheet than the shipped one, for the tests' time.
+    let glass = std::fs::read_to_string(root().join("data/jobs/glass.toml")).unwrap();
+    scratch.write("data/jobs/glass.toml", glass.replace("spacing = 0.00025", "spacing = 0.001"));
     let readme = readme.replace("\\\n", " ");
     let commands = readme.lines().filter_map(|line| line.strip_prefix("    pno ")?.split('#').next());
     let said: String = commands.map(|command| scratch.ok(command)).map(|(out, err)| out + &err).collect();

@@ -171,3 +171,17 @@ pub fn train_with_resumes(scratch: &Scratch, data: &DataSet, options: &TrainOpti
     }
     unbroken
 }
+
+pub fn job(text: &str) -> pno::Result<Vec<pno::Instant>> {
+    pno::Job::parse(text, "job.toml".as_ref())?.run::<f64>(&Device::cpu())
+}
+
+/// A job in which a crack runs across a plate. Its waves move about one unit per time.
+pub fn struck_plate(form: &str, time: f64) -> String {
+    format!(
+        r#"law = {{ form = "{form}", shear = 400, bulk = 700 }}
+        body = {{ box = [32, 24], thickness = 1, spacing = 0.5, horizon = 1.01, density = 1000, toughness = 0.01, cracks = [[[0, 11], [8, 11]]] }}
+        hold = [{{ where = "bottom", u = {{ x = 0, y = 0 }} }}, {{ where = "top", velocity = {{ x = 0.0002, y = 0.001 }} }}]
+        run = {{ time = {time}, frames = 2 }}"#
+    )
+}
