@@ -2,6 +2,7 @@
 
 use crate::cpu::Cpu;
 
+#[cfg_attr(feature = "cuda", expect(clippy::large_enum_variant, reason = "a device has just one, behind an Arc"))]
 pub(crate) enum Backend {
     Cpu(Cpu),
     #[cfg(feature = "cuda")]

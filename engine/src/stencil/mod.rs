@@ -1,4 +1,9 @@
 //! A body of bonds on a device: the safe side of [`pno_kernels::stencil`]. No tape records it.
+#![expect(
+    clippy::missing_errors_doc,
+    clippy::missing_panics_doc,
+    reason = "for pno alone: an error is the device's, and a panic is a size that does not fit"
+)]
 
 mod body;
 mod faces;

@@ -10,8 +10,11 @@ use std::path::Path;
 /// Takes an array's values, a few at a time.
 pub type Sink<'a> = &'a mut dyn FnMut(&[f64]);
 
-/// An array's name, its components per point, and what gives its values.
-pub type Array<'a> = (&'a str, usize, &'a dyn Fn(Sink) -> Result<()>);
+/// Gives an array's values.
+pub type Source<'a> = &'a dyn Fn(Sink) -> Result<()>;
+
+/// An array's name, its components per point, and its values.
+pub type Array<'a> = (&'a str, usize, Source<'a>);
 
 fn array(out: &mut dyn Write, kind: &str, (name, components, give): Array, count: usize) -> io::Result<()> {
     writeln!(out, "<DataArray type=\"{kind}\" Name=\"{name}\" NumberOfComponents=\"{components}\" format=\"binary\">")?;
@@ -43,7 +46,7 @@ fn array(out: &mut dyn Write, kind: &str, (name, components, give): Array, count
 /// Without cells, each point is one. The points and the first field are in `f64`, and the others in `f32`.
 pub fn write_piece(
     path: &Path,
-    (count, points): (usize, &dyn Fn(Sink) -> Result<()>),
+    (count, points): (usize, Source),
     cells: Option<(Shape, &[u32])>,
     fields: &[Array],
 ) -> Result<()> {

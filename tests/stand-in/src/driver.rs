@@ -22,6 +22,8 @@ const COMPUTE_CAPABILITY_MAJOR: c_int = 75;
 /// The handle of the one context, and of every module and stream.
 const HANDLE: usize = 1;
 
+type Graph = Vec<(usize, Launch)>;
+
 struct Driver {
     initialised: bool,
     /// As on a GPU, a fault in a kernel fails every later call.
@@ -36,7 +38,7 @@ struct Driver {
     /// The size of each copy to the host, with how often it was made.
     downloads: BTreeMap<usize, usize>,
     /// The launches of each graph and of each executable one, by its handle less one, until it is destroyed.
-    graphs: [Vec<Option<Vec<(usize, Launch)>>>; 2],
+    graphs: [Vec<Option<Graph>>; 2],
     replays: usize,
     /// The device whose context was asked for last.
     device: c_int,

@@ -61,6 +61,7 @@ pub fn compute(opcode: &str) -> Result<(Function, usize, u8)> {
         "div.u32" => (|a, b, _| low(a).checked_div(low(b)).unwrap_or(low(!0)), 2, 0),
         "rem.u32" => (|a, b, _| low(a).checked_rem(low(b)).unwrap_or(low(!0)), 2, 0),
         "min.u32" => (|a, b, _| low(a).min(low(b)), 2, 0),
+        "cvt.rn.f32.u32" => (|a, _, _| (low(a) as f32).to_bits().into(), 1, 0),
         "cvt.u32.u16" => (|a, _, _| a & 0xffff, 1, 0),
         "setp.ge.u32" => (|a, b, _| (low(a) >= low(b)).into(), 2, 0),
         "setp.gt.s32" => (|a, b, _| (a as i32 > b as i32).into(), 2, 0),

@@ -3,6 +3,11 @@
 //! Nodes lie in a box of cells, where all pairs of one shape are the same number of cells apart. Pairs thus come in
 //! runs along the last axis, whose ends are plain loads into SIMD registers. Nothing is kept for a pair: the law gets
 //! the bonds part by part, and a large body's way back computes each part again.
+#![expect(
+    clippy::missing_errors_doc,
+    clippy::missing_panics_doc,
+    reason = "for pno alone: an error is the device's, and a panic is a size that does not fit"
+)]
 
 mod forces;
 mod layout;

@@ -3,7 +3,6 @@
 //! With `y = ξ + η`, a pair's pull changes by `(along y·δ + by_first δθ_i + by_second δθ_j) y + across δ` when its ends
 //! move apart by `δ`. An array of *springs* holds those four numbers for each pair, in that order.
 #![expect(unsafe_op_in_unsafe_fn, reason = "the contract of `Pass` covers every body")]
-#![expect(clippy::needless_range_loop, reason = "a closure might not be inlined, and would then lose the SIMD path")]
 
 use super::super::planes::View;
 use super::super::strip::{Pass, Strip};

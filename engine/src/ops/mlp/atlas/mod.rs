@@ -4,6 +4,7 @@
 //! charts those regions as points come to them. A point remembers its region, and mostly stays in it, so its output
 //! costs a test of a few edges. The way back needs only the region's slopes. The weights' gradient waits until the
 //! end of the sweep, when each region adds one term for all its points of all applications.
+#![expect(clippy::missing_panics_doc, reason = "for pno alone: a panic is a size that does not fit")]
 
 mod chart;
 mod gradient;
