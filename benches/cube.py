@@ -29,7 +29,11 @@ def write_cube(folder: Path, side: int) -> None:
     corners, steps = np.flatnonzero((nodes < side).all(1)), np.array([(side + 1) ** 2, side + 1, 1])
     paths = np.array([np.cumsum([0, *steps[list(order)]]) for order in itertools.permutations(range(3))])
     x, is_top = nodes / side, nodes[:, 2] == side
-    arrays = {"coords": x, "cells": (corners[:, None, None] + paths).reshape(-1, 4), "u": (is_top[:, None] * PULL)[None]}
+    arrays = {
+        "coords": x,
+        "cells": (corners[:, None, None] + paths).reshape(-1, 4),
+        "u": (is_top[:, None] * PULL)[None],
+    }
     arrays |= {"fixed": np.repeat((nodes[:, 2:] % side == 0), 3, 1), "grips": (is_top[:, None] * [0.0, 0, 1])[None]}
     for name, array in arrays.items():
         np.save(folder / name, array)
@@ -38,7 +42,9 @@ def write_cube(folder: Path, side: int) -> None:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("python", type=Path, help="a Python that has FEniCSx, as from conda-forge's fenics-dolfinx")
     parser.add_argument("--sides", type=int, nargs="+", default=[20, 30, 40])
-    parser.add_argument("--preconditioners", nargs="+", default=["gamg", "icc", "jacobi"], help="PETSc's; the fastest counts")
+    parser.add_argument(
+        "--preconditioners", nargs="+", default=["gamg", "icc", "jacobi"], help="PETSc's; the fastest counts"
+    )
 
 
 def rows(args: argparse.Namespace) -> Rows:
@@ -54,7 +60,9 @@ def rows(args: argparse.Namespace) -> Rows:
             flags = ("--order", 1, "--tol", 1e-6, "--threads", 1, "--out", folder / "out.npy", "--json")
             ours = run_json(args.pno, "solve", folder / "law.safetensors", folder, *flags)
             seconds = time.monotonic() - began
-            peers = {pc: run_json(args.python, ROOT / "benches/peer/cube.py", folder, pc) for pc in args.preconditioners}
+            peers = {
+                pc: run_json(args.python, ROOT / "benches/peer/cube.py", folder, pc) for pc in args.preconditioners
+            }
         best = min(peers, key=lambda pc: peers[pc]["seconds"])
         if not abs(ours["grip_forces"][0][0] / peers[best]["reaction"] - 1) < 1e-4:
             sys.exit(f"the reactions differ: {ours['grip_forces']} and {peers[best]['reaction']}")

@@ -12,12 +12,15 @@ STUDIES = [
     "forces",
     "scaling",
     "cube",
+    "fracture",
+    "block",
     "parallel",
     "accuracy",
     "laboratory",
     "specimens",
     "held_out",
     "picture",
+    "cracks",
 ]
 
 

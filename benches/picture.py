@@ -1,4 +1,4 @@
-"""Draw the README's picture: the shipped test in its fitted outline, and the learned curve on the true one."""
+"""Draw the README's picture of the shipped test in its fitted outline, and the learned curve on the true one."""
 
 import argparse
 import tempfile
