@@ -17,7 +17,7 @@ PULL = [0.1, 0.0, 0.2]
 
 
 def write_law(path: Path) -> None:
-    """The law of peer/cube.py."""
+    """The law of peer/fenicsx_cube.py."""
     terms = {"energy.00.compressible.linear": np.array([0.5]), "energy.01.log-volume.square": np.array([0.75])}
     scales = {"horizon": "1", "strain_scale": "0.1", "force_scale": "1"}
     save_file(terms, path, {"pno_format": "3", "form": "energy", "dims": "3"} | scales)
@@ -61,7 +61,8 @@ def rows(args: argparse.Namespace) -> Rows:
             ours = run_json(args.pno, "solve", folder / "law.safetensors", folder, *flags)
             seconds = time.monotonic() - began
             peers = {
-                pc: run_json(args.python, ROOT / "benches/peer/cube.py", folder, pc) for pc in args.preconditioners
+                pc: run_json(args.python, ROOT / "benches/peer/fenicsx_cube.py", folder, pc)
+                for pc in args.preconditioners
             }
         best = min(peers, key=lambda pc: peers[pc]["seconds"])
         if not abs(ours["grip_forces"][0][0] / peers[best]["reaction"] - 1) < 1e-4:
