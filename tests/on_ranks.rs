@@ -101,16 +101,20 @@ fn a_failure_is_told_once_and_ranks_that_differ_are_refused() {
     }
 }
 
+fn coarse_plate(form: &str, time: f64) -> String {
+    struck_plate(form, time).replace("spacing = 0.5, horizon = 1.01", "spacing = 1, horizon = 2.01")
+}
+
 #[test]
 fn a_divided_body_has_the_history_of_one_process_to_the_byte() {
-    let slow = struck_plate("neo-hookean", 0.0)
+    let slow = coarse_plate("lps", 0.0)
         .replace("time = 0", "steps = 3")
         .replace("velocity = { x = 0.0002, y = 0.001 }", "u = { x = 0, y = 0.024 }");
     let solid = "law = { form = 'lps', shear = 400, bulk = 700 }
         body = { box = [16, 12, 10], spacing = 1, horizon = 2, density = 1000, toughness = 0.01, cracks = [[[0, 6, 0], [5, 6, 0], [5, 6, 10], [0, 6, 10]]] }
         hold = [{ where = 'bottom', u = { y = 0 } }, { where = 'top', velocity = { y = 0.001 } }]
         run = { time = 40, frames = 1 }";
-    for (text, counts) in [(&*struck_plate("lps", 60.0), &[2, 3, 8][..]), (&slow, &[2]), (solid, &[3, 8])] {
+    for (text, counts) in [(&*coarse_plate("neo-hookean", 60.0), &[2, 3, 8][..]), (&slow, &[2]), (solid, &[3, 8])] {
         let scratch = Scratch::new();
         scratch.write("job.toml", text);
         assert!(scratch.json("run job.toml --out one --json")["last"]["crack_area"].as_f64().unwrap() > 10.0, "{text}");
@@ -126,7 +130,7 @@ fn a_divided_body_has_the_history_of_one_process_to_the_byte() {
 fn a_job_whose_rank_cannot_write_or_is_killed_resumes_on_other_ranks() {
     let scratch = Scratch::new();
     scratch
-        .write("job.toml", struck_plate("lps", 900.0).replace("y = 0.001", "y = 4e-5").replace("x = 0.0002", "x = 0"));
+        .write("job.toml", coarse_plate("lps", 900.0).replace("y = 0.001", "y = 4e-5").replace("x = 0.0002", "x = 0"));
     scratch.ok("run job.toml --out one");
     let mut job = mpirun(&scratch, &[(2, "run job.toml --out many")]).stderr(Stdio::null()).spawn().unwrap();
     while !scratch.path("many/checkpoint.json").exists() {
