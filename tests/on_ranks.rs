@@ -130,7 +130,7 @@ fn a_divided_body_has_the_history_of_one_process_to_the_byte() {
 fn a_job_whose_rank_cannot_write_or_is_killed_resumes_on_other_ranks() {
     let scratch = Scratch::new();
     scratch
-        .write("job.toml", coarse_plate("lps", 900.0).replace("y = 0.001", "y = 4e-5").replace("x = 0.0002", "x = 0"));
+        .write("job.toml", coarse_plate("lps", 2400.0).replace("y = 0.001", "y = 2e-5").replace("x = 0.0002", "x = 0"));
     scratch.ok("run job.toml --out one");
     let mut job = mpirun(&scratch, &[(2, "run job.toml --out many")]).stderr(Stdio::null()).spawn().unwrap();
     while !scratch.path("many/checkpoint.json").exists() {
@@ -142,6 +142,7 @@ fn a_job_whose_rank_cannot_write_or_is_killed_resumes_on_other_ranks() {
     scratch.write("many/fields-0002-1.vtu/in-the-way", "");
     let output = mpirun(&scratch, &[(2, "run job.toml --out many --resume")]).output().unwrap();
     assert_refused(&output, 1, &["rank 1", "fields-0002-1.vtu"]);
+    std::fs::remove_dir_all(scratch.path("many/fields-0002-1.vtu")).unwrap();
     on_ranks(&scratch, 3, "run job.toml --out many --resume");
     assert!(scratch.text("many/history.csv") == scratch.text("one/history.csv"));
 }
