@@ -67,19 +67,41 @@ impl Solved {
         options: &SolveOptions,
         ranks: &Ranks,
     ) -> Result<Self> {
+        Self::keeping(problem, split, layer, options, ranks, |solution| solution)
+    }
+
+    /// For the errors alone, which need not gather every field in every rank. A specimen's verdict needs them still.
+    pub fn without_fields<T: Real>(problem: &Problem<T>, split: &Split, ranks: &Ranks) -> Result<Self> {
+        Self::keeping(problem, split, None, &SolveOptions::default(), ranks, |mut solution| {
+            if split.cells().is_none() {
+                solution.displacement = solution.displacement.map(|_| Vec::new());
+            }
+            solution
+        })
+    }
+
+    fn keeping<T: Real>(
+        problem: &Problem<T>,
+        split: &Split,
+        layer: Option<Layer>,
+        options: &SolveOptions,
+        ranks: &Ranks,
+        kept: impl Fn(Solution) -> Solution + Sync,
+    ) -> Result<Self> {
         let has_own = matches!(problem.boundary(), Boundary::Given | Boundary::Grips);
         let layer_of = |sample| layer.filter(|_| !has_own).unwrap_or(problem.usual_layer(sample));
         let layers: Vec<_> = (0..split.samples()).map(layer_of).collect();
         let solve_own = |own: &[usize]| {
             let bar = progress_bar(own.len(), "sample");
-            let solve = |&sample: &usize| problem.solve(sample, layers[sample], options).inspect(|_| bar.inc(1));
+            let solve =
+                |&sample: &usize| problem.solve(sample, layers[sample], options).map(&kept).inspect(|_| bar.inc(1));
             // Large samples keep the threads busy by themselves, and would need their memory several times over.
             match split.nodes() < PARALLEL_NODES {
                 true => pno_engine::share_out(own.iter(), solve).into_iter().collect(),
                 false => own.iter().map(solve).collect(),
             }
         };
-        let solutions = ranks.share(&Vec::from_iter(0..split.samples()), solve_own)?;
+        let solutions = split.share(ranks, solve_own)?;
         let (verdict, fitted) = (problem.verdict(&solutions), split.has_points().then(|| problem.fitted_split()));
         Ok(Self { verdict, fitted, ..Self::of(split, layers, solutions) })
     }

@@ -7,6 +7,7 @@ mod commands;
 mod curves;
 mod damage;
 mod dic;
+mod divided;
 mod doubt;
 mod elements;
 mod energy;

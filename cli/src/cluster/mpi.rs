@@ -60,8 +60,10 @@ impl Link for World {
             let (mut receiving, mut sending) = (Vec::new(), Vec::new());
             for ((rank, message), answer) in messages.iter().zip(&mut answers) {
                 let other = world.process_at_rank(*rank as i32);
-                receiving.push(other.immediate_receive_into(scope, &mut answer[..]));
-                sending.push(other.immediate_send(scope, &message[..]));
+                // MPI counts in 32 bits, and keeps the order of the pieces.
+                let most = i32::MAX as usize;
+                receiving.extend(answer.chunks_mut(most).map(|piece| other.immediate_receive_into(scope, piece)));
+                sending.extend(message.chunks(most).map(|piece| other.immediate_send(scope, piece)));
             }
             meanwhile();
             receiving.into_iter().for_each(|request| request.wait_without_status());

@@ -7,10 +7,25 @@ use nalgebra::{Matrix3, Vector3};
 const DOMINANT: f64 = 8.0;
 
 /// Takes the position `x` to `rotation · x + shift`, in horizons.
-#[derive(Clone, Copy)]
-pub struct Rigid {
+#[derive(Clone, Copy, serde::Deserialize, serde::Serialize)]
+#[serde(from = "Entries", into = "Entries")]
+pub(crate) struct Rigid {
     rotation: Matrix3<f64>,
     shift: Vector3<f64>,
+}
+
+type Entries = ([[f64; 3]; 3], [f64; 3]);
+
+impl From<Entries> for Rigid {
+    fn from((rotation, shift): Entries) -> Self {
+        Self { rotation: rotation.into(), shift: shift.into() }
+    }
+}
+
+impl From<Rigid> for Entries {
+    fn from(rigid: Rigid) -> Self {
+        (rigid.rotation.into(), rigid.shift.into())
+    }
 }
 
 fn position(body: &Body, site: usize) -> Vector3<f64> {

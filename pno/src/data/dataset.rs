@@ -3,6 +3,7 @@
 use super::read::is_split_name;
 use crate::data::{ReadOptions, Split};
 use crate::error::{Error, Result, require};
+use crate::ranks::{Holders, Ranks};
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use std::path::Path;
@@ -49,11 +50,9 @@ impl DataSet {
         all.u.extend(more.u);
         all.measured.iter_mut().zip(more.measured).for_each(|(all, more)| all.values.extend(more.values));
         all.grip_forces.extend(more.grip_forces);
-        all.b
-            .iter_mut()
-            .zip(more.b)
-            .chain(all.tractions.iter_mut().zip(more.tractions))
-            .for_each(|(all, more)| all.extend(more));
+        all.b.iter_mut().zip(more.b).for_each(|(all, more)| all.extend(more));
+        all.tractions.iter_mut().zip(more.tractions).for_each(|(all, more)| all.extend(more));
+        all.holders = Holders::alone(all.samples());
         Some(all)
     }
 
@@ -93,7 +92,19 @@ impl DataSet {
     /// # Errors
     /// If a split cannot be read, or there is none to train on.
     pub fn read(path: &Path, options: &ReadOptions, seed: u64) -> Result<Self> {
-        let mut splits = Self::read_splits(path, options)?;
+        Self::read_on(path, options, seed, &Ranks::default())
+    }
+
+    /// Like [`Self::read`], but each of the `ranks` keeps only its own samples, and of `.npy` files reads no others.
+    ///
+    /// The others' samples are NaN. All ranks must train on such data together, and so must they make a
+    /// [`Problem`](crate::Problem) of a split and ask for its errors. A specimen is kept whole.
+    ///
+    /// # Errors
+    /// As for [`Self::read`], and if the ranks find different data.
+    pub fn read_on(path: &Path, options: &ReadOptions, seed: u64, ranks: &Ranks) -> Result<Self> {
+        ranks.require_same(crc32fast::hash(format!("{options:?} {seed}").as_bytes()))?;
+        let mut splits = Self::splits_on(path, options, ranks)?;
         let mut take = |name: &str| splits.iter().position(|split| split.0 == name).map(|at| splits.remove(at).1);
         let train = take("train").or_else(|| take(""));
         let train =
@@ -112,6 +123,10 @@ impl DataSet {
     /// # Errors
     /// If a split cannot be read, or two have one name.
     pub fn read_splits(path: &Path, options: &ReadOptions) -> Result<Vec<(String, Split)>> {
+        Self::splits_on(path, options, &Ranks::default())
+    }
+
+    fn splits_on(path: &Path, options: &ReadOptions, ranks: &Ranks) -> Result<Vec<(String, Split)>> {
         let is_split = |path: &Path| path.is_dir() || path.extension().is_some_and(|end| end == "npz" || end == "mat");
         let entries = std::fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path());
         let name = |path: &Path| {
@@ -123,12 +138,12 @@ impl DataSet {
         let mut found: Vec<_> =
             entries.filter(|path| is_split_name(path) && is_split(path)).map(|path| (name(&path), path)).collect();
         if found.is_empty() || path.join("coords.npy").exists() {
-            return Ok(vec![(String::new(), Split::read(path, options)?)]);
+            return Ok(vec![(String::new(), Split::read_on(path, options, ranks)?)]);
         }
         found.sort_by_key(|(name, _)| (name.starts_with("test"), name.clone()));
         for pair in found.windows(2) {
             require!(pair[0].0 != pair[1].0, path, "it has two splits named {}; remove one", pair[0].0);
         }
-        found.into_iter().map(|(name, path)| Ok((name, Split::read(&path, options)?))).collect()
+        found.into_iter().map(|(name, path)| Ok((name, Split::read_on(&path, options, ranks)?))).collect()
     }
 }

@@ -45,8 +45,10 @@ impl Split {
 
     /// A sample's displacements at those places.
     pub fn measured(&self, sample: usize) -> &[f64] {
-        let len = self.measured_points().len();
-        &self.measured.as_ref().map_or(&self.u, |measured| &measured.values)[sample * len..][..len]
+        match &self.measured {
+            Some(Measured { points, values, .. }) => &values[sample * points.len()..][..points.len()],
+            None => self.displacement(sample),
+        }
     }
 
     pub(crate) fn places(&self) -> Vec<Point> {
@@ -74,7 +76,7 @@ impl Split {
     pub(crate) fn with_rough_motion(&self) -> Self {
         let mut rough = self.clone();
         if self.has_points() {
-            rough.u = (0..self.samples()).flat_map(|sample| self.affine_motion(sample)).collect();
+            rough.u = (0..self.samples()).map(|sample| self.affine_motion(sample).into()).collect();
         }
         rough
     }

@@ -2,7 +2,9 @@
 
 mod curves;
 mod dataset;
+mod divided;
 mod layout;
+mod lost;
 mod matched;
 mod measured;
 mod noise;

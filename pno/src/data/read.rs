@@ -1,11 +1,15 @@
 //! Reading a split from a folder, an `.npz` or a `.mat` file.
 
+use super::divided::unknown_field;
+use super::layout::{self, Arranged};
 use super::settings::Declared;
-use super::{Split, layout};
+use super::split::{Fields, Split};
 use crate::body::{Boundary, Horizon};
 use crate::error::{Error, Result, require};
 use crate::formats::{Array, mat, npy, npz};
+use crate::ranks::{Holders, Ranks};
 use std::path::Path;
+use std::sync::Arc;
 
 /// How to read files that differ from the documented ones. The default reads those.
 #[derive(Clone, Debug, Default)]
@@ -82,6 +86,28 @@ impl<'a> Container<'a> {
             }
         }
     }
+
+    /// The fields in an array. Where a rank's samples are one stretch of a `.npy` file, it reads no others.
+    fn fields(&mut self, name: &str, forced: Option<&str>, coords: &Arranged, ranks: &Ranks) -> Result<Fields> {
+        let len = coords.values.len();
+        if let Self::Folder(folder) = self
+            && ranks.count() > 1
+        {
+            let path = folder.join(format!("{name}.npy"));
+            let file = npy::Opened::new(&path)?;
+            let reading = layout::field(&path, file.shape(), forced, coords)?;
+            if let Some(samples) = reading.samples_along(file.shape(), file.slowest_axis()) {
+                let (own, mut fields) = (Holders::own_block(ranks, samples), vec![unknown_field(len); samples]);
+                if !own.is_empty() {
+                    fields.splice(own.clone(), reading.arrange(file.read(own)?).chunks(len).map(Arc::from));
+                }
+                return Ok(fields);
+            }
+        }
+        let array = self.read(name)?;
+        let reading = layout::field(&array.path, &array.shape, forced, coords)?;
+        Ok(reading.arrange(array).chunks(len).map(Arc::from).collect())
+    }
 }
 
 /// Whether a name marks a split of a data set.
@@ -96,11 +122,16 @@ impl Split {
     /// # Errors
     /// If a file is missing or damaged, or the arrays do not fit each other.
     pub fn read(path: &Path, options: &ReadOptions) -> Result<Self> {
+        Self::read_on(path, options, &Ranks::default())
+    }
+
+    /// Reads a split of which each rank keeps its own samples.
+    pub(super) fn read_on(path: &Path, options: &ReadOptions, ranks: &Ranks) -> Result<Self> {
         let container = Container::open(path)?;
         // A file's settings lie beside it, and a data set's may stand once above its splits.
         let parent = path.parent().filter(|_| !path.is_dir() || is_split_name(path));
         let declared = Declared::read(&std::iter::once(path).chain(parent).collect::<Vec<_>>())?;
-        Self::assemble(path, container, declared, options)
+        Self::assemble(path, container, declared, options, ranks)?.divided(ranks)
     }
 
     /// Reads a split from the names and contents of a folder's files.
@@ -115,10 +146,17 @@ impl Split {
             Container::Memory(files),
             declared.transpose()?.unwrap_or_default(),
             &ReadOptions::default(),
+            &Ranks::default(),
         )
     }
 
-    fn assemble(path: &Path, mut container: Container, declared: Declared, options: &ReadOptions) -> Result<Self> {
+    fn assemble(
+        path: &Path,
+        mut container: Container,
+        declared: Declared,
+        options: &ReadOptions,
+        ranks: &Ranks,
+    ) -> Result<Self> {
         let mut names = container.names()?;
         names.sort();
         let missing = |wanted: &str, setting: &str| {
@@ -133,29 +171,32 @@ impl Split {
             };
             Error::input(path, problem)
         };
-        let mut find = |chosen: &Option<String>, usual: &[&str], setting: &str| match chosen {
-            Some(name) if names.contains(name) => container.read(name).map(Some),
+        let has = |name: &str| names.iter().any(|known| known == name);
+        let name_of = |chosen: &Option<String>, usual: &[&str], setting: &str| match chosen {
+            Some(name) if has(name) => Ok(Some(name.clone())),
             Some(name) => Err(missing(name, setting)),
-            None => usual
-                .iter()
-                .find(|&usual| names.iter().any(|name| name == usual))
-                .map(|name| container.read(name))
-                .transpose(),
+            None => Ok(usual.iter().find(|name| has(name)).map(|name| name.to_string())),
         };
-        let coords = find(&options.coords_name, &["coords"], "`coords_name`")?
-            .ok_or_else(|| missing("coords", "`coords_name`"))?;
+        let coords = name_of(&options.coords_name, &["coords"], "`coords_name`")?;
+        let coords = container.read(&coords.ok_or_else(|| missing("coords", "`coords_name`"))?)?;
         let coords = layout::coords(coords, options.coords_layout.as_deref())?;
-        let field = |array: Option<Array>| {
-            array.map(|array| layout::field(array, options.layout.as_deref(), &coords)).transpose()
-        };
-        let u = field(find(&options.u_name, &["u", "disps"], "`u_name`")?)?.ok_or_else(|| missing("u", "`u_name`"))?;
-        let mut b = field(find(&options.b_name, &["b", "forces"], "`b_name`")?)?;
+        // Each of these looks at all samples together.
+        let needs_all = has("cells") || options.drop_lost || options.resample.is_some();
+        let readers = if needs_all { &Ranks::default() } else { ranks };
+        let mut fields = |name: String| container.fields(&name, options.layout.as_deref(), &coords, readers);
+        let u =
+            fields(name_of(&options.u_name, &["u", "disps"], "`u_name`")?.ok_or_else(|| missing("u", "`u_name`"))?)?;
+        let mut b = name_of(&options.b_name, &["b", "forces"], "`b_name`")?.map(fields).transpose()?;
         if options.flip_force {
-            b.as_mut().ok_or_else(|| missing("b", "`b_name`"))?.iter_mut().for_each(|force| *force = -*force);
+            // Only the samples that were not read share their values.
+            for load in b.as_mut().ok_or_else(|| missing("b", "`b_name`"))?.iter_mut().filter_map(Arc::get_mut) {
+                load.iter_mut().for_each(|force| *force = -*force);
+            }
         }
 
-        let mut split = Self::named(path, coords.dims, coords.values, u, b)?;
-        if let Some(volume) = find(&None, &["volume"], "")? {
+        let mut find = |name: &str| has(name).then(|| container.read(name)).transpose();
+        let mut split = Self::of_fields(path, coords.dims, coords.values, u, b)?;
+        if let Some(volume) = find("volume")? {
             let nodes = split.nodes();
             split = split.with_volumes(if let [volume] = volume.values[..] {
                 vec![volume; nodes]
@@ -163,7 +204,7 @@ impl Split {
                 volume.values
             })?;
         }
-        if let Some(interior) = find(&None, &["interior"], "")? {
+        if let Some(interior) = find("interior")? {
             split = split.with_interior(Self::mask(&interior, "free node")?)?;
         }
         // A caller who asks for a layer or a grid means the nodes alone.
@@ -171,10 +212,10 @@ impl Split {
             && options.period.is_none()
             && options.boundary.is_none_or(|kind| kind == Boundary::Grips)
         {
-            split = split.with_specimen_arrays(|name| find(&None, &[name], ""))?;
+            split = split.with_specimen_arrays(find)?;
             split = declared.thickness.into_iter().try_fold(split, Self::with_thickness)?;
             split = declared.subset.into_iter().try_fold(split, Self::with_subset)?;
-        } else if names.iter().any(|name| name == "cells") {
+        } else if has("cells") {
             split
                 .notes
                 .push("the cells, grips and grip forces are set aside, as another boundary was asked for".into());

@@ -55,9 +55,7 @@ impl Split {
 
         let fields: Vec<_> = [Some(&self.u), self.b.as_ref()].into_iter().flatten().collect();
         let known = |sample: usize, node: usize| {
-            fields
-                .iter()
-                .all(|field| field[(sample * self.nodes() + node) * dims..][..dims].iter().all(|x| x.is_finite()))
+            fields.iter().all(|field| field[sample][node * dims..][..dims].iter().all(|x| x.is_finite()))
         };
         let scattered = Scattered::new(&nodes.points, dims, pitch.max(step));
         let stencil = |at: Point, reaches: &[f64], usable: &dyn Fn(usize) -> bool| {
@@ -90,7 +88,7 @@ impl Split {
             dropped.extend(stencils.is_none().then_some(sample));
             for (values, field) in values.iter_mut().zip(&fields) {
                 let value = |weights: &[(usize, f64)], axis| {
-                    weights.iter().map(|(node, w)| w * field[(sample * self.nodes() + node) * dims + axis]).sum::<f64>()
+                    weights.iter().map(|(node, w)| w * field[sample][node * dims + axis]).sum::<f64>()
                 };
                 values.extend(stencils.iter().flatten().flat_map(|weights| (0..dims).map(|axis| value(weights, axis))));
             }

@@ -102,7 +102,7 @@ impl Split {
     /// # Errors
     /// If the split has no cells, or a traction has no surface to act on.
     pub fn with_tractions(mut self, tractions: Vec<f64>) -> Result<Self> {
-        let fits = tractions.len() == self.u.len() && tractions.iter().all(|x| x.is_finite());
+        let fits = tractions.len() == self.samples() * self.coords.len() && tractions.iter().all(|x| x.is_finite());
         require!(fits, self.path, "tractions must be finite, and [samples, nodes, dims] like u");
         self.specimen_for("tractions")?;
         self.tractions = Some(tractions);
@@ -298,7 +298,8 @@ impl Split {
                 inverted.len()
             );
         }
-        let other_loads = [&self.b, &self.tractions].into_iter().flatten().flatten().any(|&x| x != 0.0);
+        let loads = self.b.iter().flatten().flat_map(|load| load.iter());
+        let other_loads = loads.chain(self.tractions.iter().flatten()).any(|&x| x != 0.0);
         match self.contradicted_grip().filter(|_| !other_loads) {
             Some(grip) => Err(Error::input(
                 &self.path,

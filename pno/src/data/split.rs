@@ -8,7 +8,12 @@ use crate::body::specimen::Specimen;
 use crate::body::{Body, Boundary, Domain, Nodes, Point, Reach};
 use crate::error::{Error, Result, require};
 use crate::formats::{Array, npy};
+use crate::ranks::Holders;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// A `[nodes, dims]` field for each sample. Copies of a split share their values.
+pub(crate) type Fields = Vec<Arc<[f64]>>;
 
 /// The points of a specimen, where they are apart from its nodes.
 #[derive(Clone, Debug)]
@@ -28,9 +33,10 @@ pub struct Split {
     pub(crate) dims: usize,
     /// `[nodes, dims]`.
     pub(crate) coords: Vec<f64>,
-    /// `[samples, nodes, dims]`. NaN marks what is not known.
-    pub(crate) u: Vec<f64>,
-    pub(crate) b: Option<Vec<f64>>,
+    /// NaN marks what is not known, which includes the samples that other processes hold.
+    pub(crate) u: Fields,
+    pub(crate) b: Option<Fields>,
+    pub(crate) holders: Holders,
     pub(crate) volume: Option<Vec<f64>>,
     pub(crate) interior: Option<Vec<bool>>,
     pub(crate) specimen: Option<Specimen>,
@@ -58,14 +64,17 @@ impl Split {
         let shaped = (1..=3).contains(&dims) && coords.len() > dims && coords.len().is_multiple_of(dims);
         require!(shaped, path, "the coordinates must be [nodes, dims], with two nodes or more in 1, 2 or 3 dimensions");
         require!(!u.is_empty() && u.len().is_multiple_of(coords.len()), path, "u must be [samples, nodes, dims]");
-        let samples = [u.len(), b.as_ref().map_or(u.len(), Vec::len)].map(|len| len as f64 / coords.len() as f64);
-        require!(
-            samples[0] == samples[1],
-            path,
-            "u has {} samples and b has {}; give one load per sample",
-            samples[0],
-            samples[1]
-        );
+        let is_whole = b.as_ref().is_none_or(|b| b.len().is_multiple_of(coords.len()));
+        require!(is_whole, path, "b must be [samples, nodes, dims]; give one load per sample");
+        let fields = |values: Vec<f64>| Fields::from_iter(values.chunks(coords.len()).map(Arc::from));
+        let (u, b) = (fields(u), b.map(fields));
+        Self::of_fields(path, dims, coords, u, b)
+    }
+
+    /// The coordinates and each field must have the shape `[nodes, dims]`.
+    pub(super) fn of_fields(path: &Path, dims: usize, coords: Vec<f64>, u: Fields, b: Option<Fields>) -> Result<Self> {
+        let (samples, loads) = (u.len(), b.as_ref().unwrap_or(&u).len());
+        require!(samples == loads, path, "u has {samples} samples and b has {loads}; give one load per sample");
         if let Some(at) = coords.iter().position(|x| x.is_nan() || x.abs() >= 1e100) {
             let problem = format!("coords has {} at node {}; remove that node or correct it", coords[at], at / dims);
             return Err(Error::input(path, problem));
@@ -77,6 +86,7 @@ impl Split {
             coords,
             u,
             b,
+            holders: Holders::alone(samples),
             volume: None,
             interior: None,
             specimen: None,
@@ -146,7 +156,7 @@ impl Split {
 
     /// How many fields there are.
     pub fn samples(&self) -> usize {
-        self.u.len() / self.coords.len()
+        self.u.len()
     }
 
     /// What `dx` stands for: a grid's largest spacing, or the side of a point cloud's median cell.
@@ -164,12 +174,12 @@ impl Split {
 
     /// A sample's displacements, `[nodes, dims]`.
     pub fn displacement(&self, sample: usize) -> &[f64] {
-        &self.u[sample * self.coords.len()..][..self.coords.len()]
+        &self.u[sample]
     }
 
     /// A sample's body force, if the split has any.
     pub fn load(&self, sample: usize) -> Option<&[f64]> {
-        self.b.as_ref().map(|b| &b[sample * self.coords.len()..][..self.coords.len()])
+        self.b.as_ref().map(|b| &*b[sample])
     }
 
     /// What was left out or assumed in reading the split, for the user to see.
@@ -225,9 +235,11 @@ impl Split {
             let len = values.len() / self.samples().max(1);
             samples.iter().flat_map(|sample| &values[sample * len..][..len]).copied().collect()
         };
+        let pick_fields = |fields: &Fields| samples.iter().map(|&sample| fields[sample].clone()).collect();
         Self {
-            u: pick(&self.u),
-            b: self.b.as_ref().map(pick),
+            u: pick_fields(&self.u),
+            b: self.b.as_ref().map(pick_fields),
+            holders: self.holders.select(samples),
             grip_forces: pick(&self.grip_forces),
             tractions: self.tractions.as_ref().map(pick),
             measured: self.measured.as_ref().map(|all| Measured {
@@ -255,7 +267,15 @@ impl Split {
     pub fn with_displacement(&self, u: &[f64]) -> Result<Self> {
         let checked = Self::named(&self.path, self.dims, self.coords.clone(), u.into(), None)?;
         let grip_forces = vec![f64::NAN; checked.samples() * self.grips().len()];
-        Ok(Self { u: checked.u, b: None, grip_forces, tractions: None, measured: None, ..self.select(&[]) })
+        Ok(Self {
+            u: checked.u,
+            b: None,
+            holders: checked.holders,
+            grip_forces,
+            tractions: None,
+            measured: None,
+            ..self.select(&[])
+        })
     }
 
     /// Writes `[samples, nodes, dims]` values as `.npy`, in the file's node order. Dropped nodes get NaN.
@@ -284,15 +304,14 @@ impl Split {
             .and_then(|()| tempfile::Builder::new().prefix(crate::formats::file::PARTIAL).tempdir_in(parent));
         let staging = staging.map_err(Error::io("create", folder))?;
         let (nodes, file) = (self.nodes(), |name: &str| staging.path().join(name));
-        let field = [self.samples(), nodes, self.dims];
-        let arrays = [
-            ("coords.npy", &field[1..], Some(&self.coords)),
-            ("u.npy", &field, Some(&self.u)),
-            ("b.npy", &field, self.b.as_ref()),
-            ("volume.npy", &[nodes], self.volume.as_ref()),
-        ];
-        for (name, shape, values) in arrays {
-            values.map_or(Ok(()), |values| npy::write(&file(name), shape, values.iter().copied()))?;
+        npy::write(&file("coords.npy"), &[nodes, self.dims], self.coords.iter().copied())?;
+        for (name, fields) in [("u.npy", Some(&self.u)), ("b.npy", self.b.as_ref())] {
+            let Some(fields) = fields else { continue };
+            let values = fields.iter().flat_map(|field| field.iter().copied());
+            npy::write(&file(name), &[self.samples(), nodes, self.dims], values)?;
+        }
+        if let Some(volume) = &self.volume {
+            npy::write(&file("volume.npy"), &[nodes], volume.iter().copied())?;
         }
         self.interior
             .as_ref()
@@ -304,89 +323,17 @@ impl Split {
         std::fs::rename(staging.path(), folder).map_err(Error::io("create", folder))
     }
 
+    /// The samples that move no more than round-off does, beside the largest motion in the split.
+    pub(crate) fn at_rest(&self) -> Vec<bool> {
+        let motions = self.holders.numbers(|sample| crate::linear::largest(self.measured(sample)));
+        let limit = 1e-9 * crate::linear::largest(&motions);
+        motions.iter().map(|&motion| motion <= limit).collect()
+    }
+
     /// Checks a mask of zeros and ones.
     pub(crate) fn mask(array: &Array, what: &str) -> Result<Vec<bool>> {
         let binary = array.values.iter().all(|&x| x == 0.0 || x == 1.0);
         require!(binary, array.path, "it must hold only 0 and 1, or booleans; mark each {what} with 1");
         Ok(array.values.iter().map(|&x| x == 1.0).collect())
-    }
-
-    /// Drops samples with no known value, then every node that some sample lacks.
-    pub(crate) fn without_lost_points(&self) -> Result<Self> {
-        require!(
-            self.specimen.is_none(),
-            self.path,
-            "a specimen keeps its lost points as material that was not measured; leave out `drop_lost`"
-        );
-        let known = |sample: &usize| self.displacement(*sample).iter().any(|x| x.is_finite());
-        let mut split = self.select(&(0..self.samples()).filter(known).collect::<Vec<_>>());
-        let mut kept = vec![true; self.nodes()];
-        for field in [Some(&split.u), split.b.as_ref()].into_iter().flatten() {
-            field
-                .chunks(self.dims)
-                .enumerate()
-                .for_each(|(at, x)| kept[at % self.nodes()] &= x.iter().all(|x| x.is_finite()));
-        }
-        fn keep<U>(values: &mut Vec<U>, kept: &[bool], width: usize) {
-            let mut slots = kept.iter().flat_map(|&kept| std::iter::repeat_n(kept, width)).cycle();
-            values.retain(|_| slots.next() == Some(true));
-        }
-        [&mut split.coords, &mut split.u]
-            .into_iter()
-            .chain(&mut split.b)
-            .for_each(|values| keep(values, &kept, self.dims));
-        split.volume.iter_mut().for_each(|values| keep(values, &kept, 1));
-        split.interior.iter_mut().for_each(|values| keep(values, &kept, 1));
-        require!(
-            split.nodes() > 1 && !split.u.is_empty(),
-            self.path,
-            "no points are known in every sample; try `resample = auto`"
-        );
-        let (nodes, samples) = (self.nodes() - split.nodes(), self.samples() - split.samples());
-        if nodes + samples > 0 {
-            split.notes.push(format!(
-                "left out {nodes} of {} points and {samples} of {} samples as lost",
-                self.nodes(),
-                self.samples()
-            ));
-        }
-        Ok(Self { kept: Some(kept), ..split })
-    }
-
-    /// Refuses NaN and infinity, but for NaN in the components of a specimen that nothing holds or that has points.
-    pub(crate) fn require_measured(&self) -> Result<()> {
-        let held = self.held();
-        self.require_finite(|_, at| self.has_points() || held.as_ref().is_some_and(|held| !held[at]))
-    }
-
-    /// Refuses infinity, and NaN unless `may_lack` allows it for that sample and component of the displacements.
-    pub(crate) fn require_finite(&self, may_lack: impl Fn(usize, usize) -> bool) -> Result<()> {
-        let len = self.coords.len();
-        for (name, field) in [("u.npy", Some(&self.u)), ("b.npy", self.b.as_ref())] {
-            let allowed =
-                |at: usize, x: f64| x.is_finite() || name == "u.npy" && x.is_nan() && may_lack(at / len, at % len);
-            let mut bad = field.into_iter().flatten().enumerate().filter(|&(at, &x)| !allowed(at, x));
-            let Some((at, value)) = bad.next() else { continue };
-            let (sample, node, more) = (at / len, at % len / self.dims, bad.count());
-            let more = if more > 0 { format!(", and {more} more such values") } else { String::new() };
-            let fix = match self.specimen {
-                Some(_) => "give a value for every held component and every load",
-                None => {
-                    "for lost points, pass `resample = auto` to fill them in on a grid, or `drop_lost` to leave them out"
-                }
-            };
-            return Err(Error::input(
-                &self.path,
-                format!("{name} has {value} at sample {sample}, node {node}{more}; {fix}"),
-            ));
-        }
-        Ok(())
-    }
-
-    /// The samples that move no more than round-off does, beside the largest motion in the split.
-    pub(crate) fn at_rest(&self) -> Vec<bool> {
-        let motions: Vec<_> = (0..self.samples()).map(|sample| crate::linear::largest(self.measured(sample))).collect();
-        let limit = 1e-9 * crate::linear::largest(&motions);
-        motions.iter().map(|&motion| motion <= limit).collect()
     }
 }

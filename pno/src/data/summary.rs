@@ -72,7 +72,7 @@ impl Split {
             }
         }
         let pairs = |count: fn(&Bonds) -> usize| tiles.iter().map(|tile| count(&tile.bonds)).sum::<usize>();
-        // A rough fit to runs: the program and the polish, three copies of the data, the bond lists, and the tape of one batch.
+        // A rough fit to runs: the program and the polish, two copies of the data, the bond lists, and the tape of one batch.
         let tape = if loaded { 4 * self.samples().min(4) } else { 6 } * 50 * pairs(|bonds| bonds.loaded);
         let factors = if body.has_bonds() { 0 } else { 3000 * body.dims * body.unknown.len() * self.samples().min(12) };
         let program = if loaded { 24 << 20 } else { 14 << 20 };
@@ -84,7 +84,11 @@ impl Split {
             bonds: 2 * pairs(|bonds| bonds.loaded),
             distinct_bond_vectors: 2 * tiles.iter().map(|tile| tile.bonds.shapes.len()).max().unwrap_or(0),
             stretch_range,
-            training_bytes: program + 48 * self.u.len() + 220 * pairs(|bonds| bonds.ends.len()) + tape + factors,
+            training_bytes: program
+                + 40 * self.samples() * self.coords.len()
+                + 220 * pairs(|bonds| bonds.ends.len())
+                + tape
+                + factors,
         })
     }
 

@@ -1,6 +1,7 @@
 //! One sample's equilibrium, as the solvers see it.
 
-use super::samples::{Sample, Samples};
+use super::sample::Sample;
+use super::samples::Samples;
 use super::springs::Springs;
 use crate::body::{Body, Boundary, Role, norm};
 use crate::discretisation::{EdgeBlocks, Forces, Inverse, Tangent};

@@ -171,10 +171,10 @@ impl Experiment for CurveSet {
         fit.error() > SCATTER && self.evidence(fit).systematic() > MOSTLY
     }
 
-    fn coverage(&self, fit: &Fit) -> Coverage {
+    fn coverage(&self, fit: &Fit) -> Result<Coverage> {
         let mut coverage = Coverage::default();
         fit.frames.iter().for_each(|frame| coverage.add(Coverage::new(self.dims, &frame.field)));
-        coverage
+        Ok(coverage)
     }
 }
 

@@ -154,7 +154,7 @@ impl Field {
 
     /// The fit whose solved frames have these fields and motions, end to end. Nothing if they are not this experiment's.
     pub fn restore(&self, law: &Law, mut fit: Fit, solved: &[usize], values: &[f64]) -> Option<Fit> {
-        let len = self.first.samples.items.first()?.field.len();
+        let len = self.first.samples.items.iter().next()?.field.len();
         let each = len + self.grips.parameters();
         let known = solved.iter().all(|&index| index < self.first.samples.items.len());
         (known && values.len() == solved.len() * each && fit.shared.len() == self.shared_parameters()).then_some(())?;

@@ -2,7 +2,6 @@
 
 use crate::discretisation::points::Points;
 use crate::equilibrium::Samples;
-use crate::law::Coverage;
 use crate::law::material::Material;
 use std::sync::Arc;
 
@@ -17,7 +16,7 @@ pub struct Frame {
     pub field: Vec<f64>,
     /// The parameters of the held components' motion.
     pub motion: Vec<f64>,
-    /// The prediction less the measurement; NaN where that was lost.
+    /// The prediction less the measurement; NaN where that was lost. A force gap keeps only its norm.
     pub misfit: Vec<f64>,
     /// The reactions less the measured forces; NaN where there are none.
     pub force_misfit: Vec<f64>,
@@ -55,13 +54,9 @@ pub fn spread(samples: &Samples, most: usize) -> Vec<usize> {
     (1..=count).map(|at| order[at * items.len() / count - 1]).collect()
 }
 
-/// The strains of some fields, from an evenly spread part of their points.
-pub fn coverage(points: &Points, fields: Vec<&[f64]>) -> Coverage {
+/// The gradients of field `number` of `fields`, at so few evenly spread points that all fields' together are affordable.
+pub fn some_gradients(points: &Points, field: &[f64], number: usize, fields: usize) -> Vec<f64> {
     const MOST_POINTS: usize = 100_000;
-    let (stride, entries) = ((fields.len() * points.count()).div_ceil(MOST_POINTS).max(1), points.dims * points.dims);
-    let mut gradients = Vec::new();
-    for (number, field) in fields.iter().enumerate() {
-        gradients.extend(points.gradients(field).chunks(entries).skip(number % stride).step_by(stride).flatten());
-    }
-    Coverage::new(points.dims, &gradients)
+    let (stride, entries) = ((fields * points.count()).div_ceil(MOST_POINTS).max(1), points.dims * points.dims);
+    points.gradients(field).chunks(entries).skip(number % stride).step_by(stride).flatten().copied().collect()
 }

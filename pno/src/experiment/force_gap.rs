@@ -1,11 +1,11 @@
 //! Loaded fields that are known everywhere. A law's forces are compared with the loads, and nothing is solved.
 
-use super::fit::{coverage, spread};
+use super::fit::{some_gradients, spread};
 use super::{Evidence, Experiment, Fit, Frame, Law, Linearised, rescale};
 use crate::body::norm;
 use crate::discretisation::points::Points;
 use crate::discretisation::{Forces, PointForces, VariedForces};
-use crate::equilibrium::Samples;
+use crate::equilibrium::{Sample, Samples};
 use crate::error::Result;
 use crate::law::Coverage;
 use crate::law::energy::Variations;
@@ -13,6 +13,9 @@ use crate::linear::{add_to, plus, scaled};
 use crate::ranks::Ranks;
 use nalgebra::DMatrix;
 use rayon::prelude::*;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// A force gap is mostly the stencil's own error, which is rough but the same in every frame. So it counts as few
@@ -41,12 +44,22 @@ impl ForceGap {
     pub fn small_strain_error(&self, law: &Law, chosen: &[usize]) -> Result<f64> {
         const SLIGHT: f64 = 1e-5;
         let forces = PointForces::new(&self.points, law.clone());
-        let error = |&index: &usize| {
-            let sample = &self.samples.items[index];
+        let error = |sample: &Sample| {
             let force = forces.force(&scaled(SLIGHT, &sample.field))?;
             Ok(norm(plus(&sample.load, SLIGHT.recip(), &force)) / sample.load_norm)
         };
-        Ok(chosen.iter().map(error).sum::<Result<f64>>()? / chosen.len() as f64)
+        Ok(self.each(chosen, |_, sample| error(sample))?.iter().sum::<f64>() / chosen.len() as f64)
+    }
+
+    /// The result for each of these samples, with the work shared among the processes and their threads.
+    fn each<R: Send + Serialize + DeserializeOwned>(
+        &self,
+        chosen: &[usize],
+        work: impl Fn(usize, &Sample) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        self.samples.share(&self.ranks, chosen, |at_hand, own| {
+            own.par_iter().with_max_len(1).map(|&index| work(index, &at_hand.items[index])).collect()
+        })
     }
 }
 
@@ -63,8 +76,11 @@ impl Experiment for ForceGap {
         fit.error() > STENCIL_ERROR
     }
 
-    fn coverage(&self, fit: &Fit) -> Coverage {
-        coverage(&self.points, fit.frames.iter().map(|frame| &self.samples.items[frame.index].field[..]).collect())
+    fn coverage(&self, fit: &Fit) -> Result<Coverage> {
+        let items = &self.samples.items;
+        let solved = Vec::from_iter(fit.frames.iter().map(|frame| frame.index));
+        let of_frame = |at: usize| Ok(some_gradients(&self.points, &items[solved[at]].field, at, solved.len()));
+        Ok(Coverage::new(self.points.dims, &items.holders().select(&solved).each(of_frame)?.concat()))
     }
 
     fn best_factor(&self, times: &dyn Fn(f64) -> Law) -> Result<f64> {
@@ -73,14 +89,13 @@ impl Experiment for ForceGap {
 
     fn fit(&self, law: &Law, chosen: &[usize], _: Option<&Fit>) -> Result<Fit> {
         let forces = PointForces::new(&self.points, law.clone());
-        let frame = |&index: &usize| {
-            let sample = &self.samples.items[index];
-            let misfit = plus(&forces.force(&sample.field)?, 1.0, &sample.load);
-            let error = norm(&misfit) / sample.load_norm;
+        let frame = |index: usize, sample: &Sample| {
+            let gap = norm(plus(&forces.force(&sample.field)?, 1.0, &sample.load));
+            let (misfit, error) = (vec![gap], gap / sample.load_norm);
             let (field, motion, force_misfit) = Default::default();
             Ok(error.is_finite().then_some(Frame { index, field, motion, misfit, force_misfit, error }))
         };
-        let frames = self.ranks.share(chosen, |own| own.par_iter().map(frame).collect())?;
+        let frames = self.each(chosen, frame)?;
         Ok(Fit { chosen: chosen.into(), frames: frames.into_iter().flatten().collect(), shared: Vec::new() })
     }
 
@@ -114,18 +129,18 @@ impl Linearised for Weighted<'_> {
     }
 
     fn products(&self, laws: &Variations) -> Result<DMatrix<f64>> {
-        let ForceGap { samples, points, ranks } = self.experiment;
+        let points = &self.experiment.points;
         let forces = VariedForces::new(points, laws, 0.0);
-        let of_frame = |&at: &usize| {
-            let WeightedFrame { index, weight } = self.frames[at];
-            let (sample, rows) = (&samples.items[index], points.inner * points.dims);
+        let weights = BTreeMap::from_iter(self.frames.iter().map(|frame| (frame.index, frame.weight)));
+        let of_frame = |index: usize, sample: &Sample| {
+            let (weight, rows) = (weights[&index], points.inner * points.dims);
             let mut columns = forces.at(&sample.field, rows)?;
             add_to(&mut columns, 1.0, &sample.load);
             Ok(scaled(weight * weight, crate::linear::products(rows, &columns, &columns).as_slice()))
         };
-        let of_own = |own: &[usize]| own.par_iter().with_max_len(1).map(of_frame).collect();
+        let solved = Vec::from_iter(self.frames.iter().map(|frame| frame.index));
         let mut products = DMatrix::zeros(laws.columns(), laws.columns());
-        for part in ranks.share(&Vec::from_iter(0..self.frames.len()), of_own)? {
+        for part in self.experiment.each(&solved, of_frame)? {
             add_to(products.as_mut_slice(), 1.0, &part);
         }
         Ok(products)

@@ -37,7 +37,7 @@ pub trait Experiment: Send + Sync {
     /// Whether a fit leaves clearly more than the noise and the method's own error.
     fn is_above_noise(&self, fit: &Fit) -> bool;
     /// The strains that a fit has.
-    fn coverage(&self, fit: &Fit) -> Coverage;
+    fn coverage(&self, fit: &Fit) -> Result<Coverage>;
     /// A last factor on a law, which `times` applies.
     fn best_factor(&self, _times: &dyn Fn(f64) -> Law) -> Result<f64> {
         Ok(1.0)

@@ -108,10 +108,12 @@ impl Experiment for Joint {
         (0..self.parts.len()).any(|part| self.parts[part].is_above_noise(&self.fit_of(part, fit)))
     }
 
-    fn coverage(&self, fit: &Fit) -> Coverage {
+    fn coverage(&self, fit: &Fit) -> Result<Coverage> {
         let mut coverage = Coverage::default();
-        (0..self.parts.len()).for_each(|part| coverage.add(self.parts[part].coverage(&self.fit_of(part, fit))));
-        coverage
+        for (at, part) in self.parts.iter().enumerate() {
+            coverage.add(part.coverage(&self.fit_of(at, fit))?);
+        }
+        Ok(coverage)
     }
 }
 

@@ -54,7 +54,7 @@ impl Observed {
         let (body, dims) = (&samples.body, samples.body.dims);
         let corners = Vec::from_iter(0..body.inner_corners());
         let mut values = Vec::new();
-        for sample in &samples.items {
+        for sample in samples.items.iter() {
             let mut field = sample.field.clone();
             sample.gaps.iter().for_each(|&gap| field[body.unknown[gap] as usize] = f64::NAN);
             field.truncate(corners.len() * dims);

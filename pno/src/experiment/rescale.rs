@@ -45,8 +45,8 @@ pub fn best_factor(
     gap: impl Fn(&Law, &[usize]) -> Result<f64>,
 ) -> Result<f64> {
     let chosen = spread(samples, MOST_FRAMES.min(MOST_UNKNOWNS / samples.body.unknown.len().max(1)));
-    let points = Arc::new(Points::of(&samples.body));
-    let solved = |factor: f64| solved_misfits(samples, PointForces::new(&points, times(factor)), &chosen);
+    let (points, at_hand) = (Arc::new(Points::of(&samples.body)), samples.with_everywhere(&chosen)?);
+    let solved = |factor: f64| solved_misfits(&at_hand, PointForces::new(&points, times(factor)), &chosen);
     let Some(misfit) = solved(1.0)? else { return Ok(1.0) };
     let Some(ahead) = solved(1.0 + STEP)? else { return Ok(1.0) };
     let change = plus(&ahead, -1.0, &misfit);

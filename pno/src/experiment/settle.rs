@@ -1,7 +1,7 @@
 //! A field as an experiment: its grips and its outline are fitted to each law.
 
 use super::field::{Field, Guess};
-use super::fit::{coverage, spread};
+use super::fit::{some_gradients, spread};
 use super::linearised::{LinearisedField, Unknowns};
 use super::weights::{self, RowWeights, known_norm};
 use super::{Evidence, Experiment, Fit, Frame, Law, Linearised, Verdict};
@@ -154,9 +154,10 @@ impl Experiment for Field {
         self.leaves_more_than(TRUE_LAW, fit) && fit.error() > FAIR_MESH
     }
 
-    fn coverage(&self, fit: &Fit) -> Coverage {
+    fn coverage(&self, fit: &Fit) -> Result<Coverage> {
         let shape = self.shape(&fit.shared).unwrap_or(self.first.clone());
-        coverage(&shape.points, fit.frames.iter().map(|frame| &frame.field[..]).collect())
+        let of_frame = |at: usize| some_gradients(&shape.points, &fit.frames[at].field, at, fit.frames.len());
+        Ok(Coverage::new(shape.points.dims, &Vec::from_iter((0..fit.frames.len()).flat_map(of_frame))))
     }
 
     fn as_field(&self) -> Option<&Field> {

@@ -57,18 +57,21 @@ pub(super) fn impose<T: Real>(
     budget: usize,
 ) -> Result<()> {
     (descent.train.frugal, descent.valid.frugal) = (true, true);
+    // Each process makes its own trials, and need not make as many as the others.
+    let samples = descent.train.samples.clone();
+    descent.train.samples = samples.with_everywhere(&Vec::from_iter(0..settings.batch))?;
     let (mut tried, mut sizes) = (Vec::new(), TILE_PAIRS.into_iter());
     loop {
         let (needed, stride) = needs(descent, settings, budget)?;
         if needed <= budget {
-            descent.train.stride = stride;
+            (descent.train.samples, descent.train.stride) = (samples, stride);
             descent.train.device.set_budget(Some(budget));
             return Ok(());
         }
         tried.push(needed);
         let Some(pairs) = sizes.next() else { break };
         for work in [&mut descent.train, &mut descent.valid] {
-            work.discretisation = discretise(&work.device, first, &work.samples.body, Some(pairs));
+            work.discretisation = discretise(&work.device, first, &work.samples.body, Some(pairs)).into();
         }
     }
     let least = tried.iter().min().copied().unwrap_or(0);

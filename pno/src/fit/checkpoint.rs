@@ -81,7 +81,8 @@ impl<T: Real> Trainer<T> {
                 for parameter in &self.best.parameters {
                     file.insert(format!("{}.best", parameter.name), vec![parameter.values.len()], &parameter.values);
                 }
-                for (sample, solution) in descent.train.previous.iter().enumerate().filter(|(_, x)| !x.is_empty()) {
+                let solutions = descent.train.samples.items.iter().map(|sample| &sample.previous);
+                for (sample, solution) in solutions.enumerate().filter(|(_, x)| !x.is_empty()) {
                     file.insert(format!("solution.{sample}"), vec![solution.len()], solution);
                 }
             }
@@ -140,10 +141,11 @@ impl<T: Real> Trainer<T> {
         let progress: Progress = json(&file, "progress")?;
         match &mut self.learner {
             Learner::Descent(descent) => {
-                for (sample, previous) in descent.train.previous.iter_mut().enumerate() {
-                    *previous = file.take(&format!("solution.{sample}")).map_or(Vec::new(), |array| array.values);
+                for sample in 0..descent.train.samples.items.len() {
+                    let previous = file.take(&format!("solution.{sample}")).map_or(Vec::new(), |array| array.values);
                     let fits = [0, descent.train.samples.body.unknown.len()].contains(&previous.len());
                     require!(fits, path, "a solution has the wrong size; start afresh with `overwrite`");
+                    descent.keep_solution(sample, previous);
                 }
                 let mut take = |name: &str, len: usize| {
                     let values = file.take(name)?.values;

@@ -93,8 +93,8 @@ fn meshed(split: &Split, horizon: Horizon) -> Result<Split> {
     };
     let corners = quads.iter().flat_map(|&[a, b, c, d]| [a, b, c, a, c, d]);
     let cells: Vec<_> = corners.map(|node| kept.partition_point(|&other| other < node)).collect();
-    let loads = split.b.as_deref().map(on_kept);
-    Split::named(&split.path, 2, on_kept(&split.coords), on_kept(&split.u), loads)?
+    let loads = split.b.as_ref().map(|b| on_kept(&b.concat()));
+    Split::named(&split.path, 2, on_kept(&split.coords), on_kept(&split.u.concat()), loads)?
         .with_cells(&cells)?
         .with_fixed(kept.iter().flat_map(|&node| [!is_free[node]; 2]).collect())
 }

@@ -1,13 +1,14 @@
 //! Stochastic descent on a network form's weights.
 
 use super::loss::{DataLoss, Estimate, ForceLoss, LossTerm, Solved, Stability, Work};
-use super::setup::Setup;
+use super::setup::{Part, Setup};
 use super::{Optimiser, Settings, optimiser, polish};
 use crate::data::Split;
 use crate::equilibrium::Samples;
 use crate::error::Result;
 use crate::law::Model;
 use crate::law::weights::Weights;
+use crate::solver::Start;
 use pno_engine::{Device, Real};
 
 pub(super) struct Descent<T> {
@@ -32,9 +33,11 @@ pub(super) fn misfit_of<T: Real>(settings: &Settings) -> Box<dyn DataLoss<T>> {
 impl<T: Real> Descent<T> {
     pub fn new(device: &Device, setup: &Setup) -> Result<Self> {
         let Setup { settings, first, train, valid, .. } = setup;
-        let work = |split, body: &std::sync::Arc<crate::body::Body>| {
-            let samples = Samples::new(first, split, body.clone());
-            samples.map(|samples| Work { ranks: setup.ranks.clone(), ..Work::new(device, first, samples) })
+        // A start from the nearest sample compares each with all others.
+        let needs_all = settings.solve.is_some_and(|solve| solve.start == Start::Nearby);
+        let work = |Part { split, body }: &Part| -> Result<Work<T>> {
+            let samples = Samples::new(first, &if needs_all { split.whole()? } else { split.clone() }, body.clone())?;
+            Ok(Work { ranks: setup.ranks.clone(), ..Work::new(device, first, samples) })
         };
         let mut penalties: Vec<Box<dyn LossTerm<T>>> = Vec::new();
         if let Some((weight, spacing)) = settings.stability.zip(train.body.grid) {
@@ -43,16 +46,17 @@ impl<T: Real> Descent<T> {
             penalties.push(Box::new(Stability { weight, spacing, seed: settings.seed, early, range }));
         }
         let polishes = settings.adjoint.is_none() && settings.optimiser == Optimiser::Soap && first.form.is_linear();
+        let polishing = polishes.then(|| polish::affordable(first, &train.split, &train.body)).flatten();
         let weights = first.weights(device);
         let optimiser = |(parameter, tensor): (&crate::law::parameters::Parameter, _)| {
             optimiser::State::new(settings, parameter.widths, tensor)
         };
         Ok(Self {
-            train: work(&train.split, &train.body)?,
-            valid: work(&valid.split, &valid.body)?,
+            train: work(train)?,
+            valid: work(valid)?,
             misfit: misfit_of(settings),
             penalties,
-            polishing: polishes.then(|| polish::affordable(first, &train.split, &train.body)).flatten(),
+            polishing: polishing.map(|split| split.whole()).transpose()?,
             optimisers: first.parameters.iter().zip(&weights.tensors).map(optimiser).collect(),
             weights,
         })
@@ -60,8 +64,13 @@ impl<T: Real> Descent<T> {
 
     /// The data's loss and its gradient.
     pub fn misfit(&self, batch: &[usize]) -> Result<Option<Estimate<T>>> {
-        let (ranks, own) = (&self.train.ranks, self.train.ranks.own(batch));
-        let estimate = if own.is_empty() { None } else { self.misfit.estimate(&self.train, &self.weights, &own, 0)? };
+        let ranks = &self.train.ranks;
+        let (at_hand, own) = self.train.samples.deal(ranks, batch)?;
+        let estimate = if own.is_empty() {
+            None
+        } else {
+            self.misfit.estimate(&self.train.on(&at_hand), &self.weights, &own, 0)?
+        };
         if ranks.count() == 1 { Ok(estimate) } else { Estimate::pooled(estimate, ranks, &self.weights) }
     }
 
@@ -87,9 +96,17 @@ impl<T: Real> Descent<T> {
             optimiser.update(&mut self.weights.tensors[at], &estimate.gradient[at], number, rate)?;
         }
         for (sample, solution) in estimate.solutions {
-            self.train.previous[sample] = solution;
+            self.keep_solution(sample, solution);
         }
         Ok(())
+    }
+
+    /// A sample's holder keeps its solution, and so does rank 0, which writes the checkpoint.
+    pub fn keep_solution(&mut self, sample: usize, solution: Vec<f64>) {
+        let items = &mut self.train.samples.items;
+        if items.holders().is_own(sample) || self.train.ranks.rank() == 0 {
+            items[sample].previous = solution;
+        }
     }
 
     /// `like`, with these weights.

@@ -5,6 +5,7 @@ mod checkpoint;
 mod classical;
 mod descent;
 mod epoch;
+mod fingerprint;
 mod loss;
 mod optimiser;
 mod options;

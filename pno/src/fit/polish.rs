@@ -67,7 +67,7 @@ impl Polish {
     }
 
     /// `G[u]` of these samples, end to end.
-    fn forces(&self, model: &Model, chunk: &[Sample]) -> Result<DVector<f64>> {
+    fn forces(&self, model: &Model, chunk: &[&Sample]) -> Result<DVector<f64>> {
         let fields: Vec<_> = chunk.iter().flat_map(|sample| &sample.field).copied().collect();
         let forces = self.work.forces(&model.weights(&self.work.device));
         Ok(forces.record(&Tape::off(), &self.work.device.tensor(chunk.len(), &fields)).to_vec()?.into())
@@ -84,7 +84,7 @@ impl LeastSquares for Polish {
     /// Weighting each sample by one over its error turns a sum of squares into the loss, which is a sum of norms.
     fn normal_equations(&self, at: &Scored) -> Result<NormalEquations> {
         let mut total = NormalEquations::zeros(self.unknowns);
-        for chunk in self.work.samples.items.chunks(CHUNK) {
+        for chunk in Vec::from_iter(self.work.samples.items.iter()).chunks(CHUNK) {
             let base = self.forces(&at.model, chunk)?;
             let mut jacobian = DMatrix::zeros(base.len(), self.unknowns);
             for (unknown, mut column) in jacobian.column_iter_mut().enumerate() {

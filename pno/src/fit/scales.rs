@@ -4,6 +4,7 @@ use crate::body::bonds::Bonds;
 use crate::body::{Body, norm};
 use crate::data::Split;
 use crate::discretisation::Forces;
+use crate::discretisation::points::Points;
 use crate::equilibrium::{Sample, Samples};
 use crate::error::Result;
 use crate::law::Scales;
@@ -11,8 +12,7 @@ use crate::linear::dot;
 
 /// The scales of a law on these bonds, which are the whole body's.
 pub fn on_bonds(split: &Split, body: &Body, bonds: &Bonds) -> Result<Scales> {
-    let (mut squares, mut count, mut forces, mut loads) = (0.0, 0.0, 0.0, 0.0);
-    for sample in 0..split.samples() {
+    let add = |[mut squares, mut count, mut forces, mut loads]: [f64; 4], sample: usize| {
         let mut force = vec![[0.0; 3]; body.inner];
         for (ends, rest, deformed) in bonds.deformed(&Sample::of_field(split, body, split.displacement(sample))?.field)
         {
@@ -26,22 +26,45 @@ pub fn on_bonds(split: &Split, body: &Body, bonds: &Bonds) -> Result<Scales> {
         }
         forces += force.as_flattened().iter().map(|x| x * x).sum::<f64>();
         loads += split.load(sample).map_or(0.0, |b| body.on_inner(b, 1.0).iter().map(|x| x * x).sum());
-    }
+        Ok([squares, count, forces, loads])
+    };
+    let [squares, count, forces, loads] = split.holders.fold([0.0; 4], add)?;
     let strain = (squares / count).sqrt();
     let force = (loads / forces).sqrt() * strain / body.horizon.powi(body.dims as i32);
     Ok(Scales { strain, force: if loads > 0.0 { force } else { 1.0 } })
 }
 
-/// What the strain scale would be for bonds, from the principal stretches at points.
-pub fn strain_of(stretches: impl Iterator<Item = [f64; 2]>) -> f64 {
-    let (squares, count) = stretches.flatten().fold((0.0, 0.0), |(squares, count), x| (squares + x * x, count + 1.0));
-    0.5 * f64::sqrt(squares / count)
+/// The scales of a local law. Its strain is what that of bonds would be, by the principal stretches.
+pub fn at_points(split: &Split, body: &Body) -> Result<Scales> {
+    let points = Points::of(body);
+    let add = |(squares, count): (f64, f64), sample: usize| {
+        let field = Sample::of_field(split, body, split.displacement(sample))?.field;
+        let strains = points.stretches(&field).into_iter().flatten();
+        Ok(strains.fold((squares, count), |(squares, count), x| (squares + x * x, count + 1.0)))
+    };
+    let (squares, count) = split.holders.fold((0.0, 0.0), add)?;
+    Ok(Scales { strain: 0.5 * f64::sqrt(squares / count), force: body.horizon.powi(-1 - split.dims as i32) })
+}
+
+/// The least and greatest stretch less one.
+pub fn stretch_range(split: &Split, body: &Body) -> Result<[f64; 2]> {
+    let points = (!body.has_bonds()).then(|| Points::of(body));
+    let widen = |range: [f64; 2], [low, high]: [f64; 2]| [low.min(range[0]), high.max(range[1])];
+    let of_sample = |sample: usize| {
+        let field = Sample::of_field(split, body, split.displacement(sample))?.field;
+        Ok(match &points {
+            Some(points) => points.stretches(&field).into_iter().fold([0.0; 2], widen),
+            None => body.tiles().iter().fold([0.0; 2], |range, tile| tile.widen_stretch_range(range, &field)),
+        })
+    };
+    Ok(split.holders.each(of_sample)?.into_iter().fold([0.0; 2], widen))
 }
 
 /// The factor by which a law's forces must grow to match the measured ones, if any were measured.
 pub fn force_factor(samples: &Samples, forces: &dyn Forces<f64>) -> Result<Option<f64>> {
-    let (mut wanted, mut given, by_grips) = (0.0, 0.0, samples.has_grip_forces() && !samples.is_loaded());
-    for sample in &samples.items {
+    let by_grips = samples.has_grip_forces() && !samples.is_loaded();
+    let add = |[mut wanted, mut given]: [f64; 2], index: usize| {
+        let sample = &samples.items[index];
         let force = forces.force(&sample.field)?;
         if by_grips {
             let pairs = samples.reactions(&force, None).into_iter().zip(&sample.grip_forces);
@@ -55,6 +78,8 @@ pub fn force_factor(samples: &Samples, forces: &dyn Forces<f64>) -> Result<Optio
             wanted += dot(&load, &load);
             given -= dot(&load, &samples.body.unknowns_of(&force));
         }
-    }
+        Ok([wanted, given])
+    };
+    let [wanted, given] = samples.items.holders().fold([0.0; 2], add)?;
     Ok((wanted > 0.0).then(|| (wanted / given).abs()))
 }

@@ -1,12 +1,11 @@
 //! From a data set and options to the settings, the first model and the samples that can train it.
 
 use super::settings::Workload;
-use super::{Quadrature, Settings, TrainOptions, scales};
+use super::{Quadrature, Settings, TrainOptions, fingerprint, scales};
 use crate::body::bonds::{Bonds, Tile};
 use crate::body::{Body, Boundary, Nodes, Reach};
 use crate::data::{DataSet, Split};
 use crate::discretisation::discretise;
-use crate::discretisation::points::Points;
 use crate::equilibrium::{Sample, Samples};
 use crate::error::{Result, is_positive, require, usage};
 use crate::law::energy::{Energy, Thickness};
@@ -31,6 +30,8 @@ pub(super) struct Setup {
     pub notes: Vec<String>,
     /// Of the data and the first weights, so that a run can refuse to resume with others.
     pub fingerprint: u32,
+    /// Whether every validation sample is fitted too.
+    pub validates_on_training_data: bool,
     pub ranks: Ranks,
 }
 
@@ -41,11 +42,12 @@ fn is_nonzero(body: &Body, field: Option<&[f64]>) -> bool {
 /// The samples whose loss has something to be relative to.
 fn scorable(split: &Split, body: &Body, loaded: bool, notes: &mut Vec<String>) -> Result<Split> {
     let (what, at_rest) = (if loaded { "load" } else { "displacement" }, split.at_rest());
-    let can_score = |&sample: &usize| match loaded {
+    let can_score = |sample: usize| match loaded {
         true => is_nonzero(body, split.load(sample)),
         false => !at_rest[sample] && is_nonzero(body, Some(split.displacement(sample))),
     };
-    let kept: Vec<_> = (0..split.samples()).filter(can_score).collect();
+    let is_scored = split.holders.each(|sample| Ok(can_score(sample)))?;
+    let kept: Vec<_> = (0..split.samples()).filter(|&sample| is_scored[sample]).collect();
     require!(
         !kept.is_empty(),
         split.path,
@@ -107,13 +109,14 @@ fn whole_bonds(body: &Body) -> Option<Arc<Bonds>> {
 /// Whether all strains are so small that a linear law is likely the best.
 fn is_slight(Part { split, body }: &Part) -> Result<bool> {
     const SLIGHT: f64 = 0.02;
-    for sample in 0..split.samples() {
-        let field = Sample::of_field(split, body, split.displacement(sample))?.field;
-        if body.widen_by_neighbours([0.0; 2], &field).iter().any(|strain| strain.abs() > SLIGHT) {
+    let are_all_slight = |so_far: bool, sample: usize| {
+        if !so_far {
             return Ok(false);
         }
-    }
-    Ok(true)
+        let field = Sample::of_field(split, body, split.displacement(sample))?.field;
+        Ok(!body.widen_by_neighbours([0.0; 2], &field).iter().any(|strain| strain.abs() > SLIGHT))
+    };
+    split.holders.fold(true, are_all_slight)
 }
 
 impl Plan {
@@ -140,8 +143,8 @@ impl Plan {
         split.require_plausible()?;
         let split = &split.with_rough_motion();
         // A specimen is always solved, as noise would bias a fit of its nodal forces.
-        let loaded =
-            body.kind != Boundary::Grips && (0..split.samples()).any(|sample| is_nonzero(&body, split.load(sample)));
+        let has_load = |sample: usize| Ok(is_nonzero(&body, split.load(sample)));
+        let loaded = body.kind != Boundary::Grips && split.holders.each(has_load)?.contains(&true);
         let mut notes = Vec::from_iter(body.thin_layer_note());
         let train = Part { split: scorable(split, &body, loaded, &mut notes)?, body: Arc::new(body) };
         let bonds = whole_bonds(&train.body);
@@ -167,26 +170,11 @@ impl Plan {
 
 fn first_model(settings: &Settings, init: Option<Model>, train: &Part, bonds: Option<&Bonds>) -> Result<Model> {
     let Part { split, body } = train;
-    let field = |sample: usize| Sample::of_field(split, body, split.displacement(sample)).map(|sample| sample.field);
-    let (mut stretches, mut stretch_range) = (Vec::new(), [0.0_f64; 2]);
-    let points = bonds.is_none().then(|| Points::of(body));
-    for sample in 0..split.samples() {
-        let field = field(sample)?;
-        match &points {
-            Some(points) => stretches.extend(points.stretches(&field)),
-            None => {
-                body.tiles().iter().for_each(|tile| stretch_range = tile.widen_stretch_range(stretch_range, &field))
-            }
-        }
-    }
-    stretches.iter().for_each(|[low, high]| stretch_range = [low.min(stretch_range[0]), high.max(stretch_range[1])]);
+    let stretch_range = scales::stretch_range(split, body)?;
     let scales = match (&init, bonds) {
         (Some(init), _) => init.scales,
         (None, Some(bonds)) => scales::on_bonds(split, body, bonds)?,
-        (None, None) => Scales {
-            strain: scales::strain_of(stretches.into_iter()),
-            force: body.horizon.powi(-1 - split.dims as i32),
-        },
+        (None, None) => scales::at_points(split, body)?,
     };
     require!(
         scales.strain > 1e-12,
@@ -247,36 +235,6 @@ fn first_model(settings: &Settings, init: Option<Model>, train: &Part, bonds: Op
     Ok(model)
 }
 
-fn fingerprint(settings: &Settings, first: &Model, parts: [(&Part, Option<Arc<Bonds>>); 2]) -> u32 {
-    let mut hasher = crc32fast::Hasher::new();
-    let mut add = |values: &[f64]| values.iter().for_each(|x| hasher.update(&x.to_le_bytes()));
-    // An energy's first weights come from the data by functions whose last bit differs between systems.
-    if !settings.form.has_terms() {
-        first.parameters.iter().for_each(|parameter| add(&parameter.values));
-        add(&[first.scales.strain, first.scales.force]);
-    }
-    for (Part { split, body }, bonds) in parts {
-        add(&body.volume);
-        add(bonds.as_ref().map_or(&[], |bonds| bonds.shapes.as_flattened()));
-        for sample in 0..split.samples() {
-            add(&body.displacement(split.displacement(sample), &Default::default()));
-            add(&split.load(sample).map_or(Vec::new(), |load| body.on_inner(load, 1.0)));
-            add(split.grip_forces(sample));
-            add(split.traction(sample).unwrap_or_default());
-            add(if split.has_points() { split.measured(sample) } else { &[] });
-        }
-        if let Some((specimen, cells)) = split.specimen.as_ref().zip(split.cells()) {
-            add(&body.unknown.iter().chain(cells).map(|&x| x.into()).collect::<Vec<_>>());
-            add(&[specimen.grips.concat(), vec![specimen.thickness]].concat());
-            if let Some(measured) = &split.measured {
-                add(&[&measured.points, &specimen.edge_modes, measured.subset.as_slice()].concat());
-                add(&specimen.cuts.iter().map(|&is_cut| f64::from(is_cut)).collect::<Vec<_>>());
-            }
-        }
-    }
-    hasher.finalize()
-}
-
 impl Model {
     /// The model with which training on this split would start. On a grid that is a network form, unless asked otherwise.
     ///
@@ -288,14 +246,10 @@ impl Model {
 }
 
 impl Setup {
-    pub fn validates_on_training_data(&self) -> bool {
-        let (train, valid) = (&self.train.split, &self.valid.split);
-        let same = |a: &[f64], b: &[f64]| a.iter().map(|x| x.to_bits()).eq(b.iter().map(|x| x.to_bits()));
-        (0..valid.samples())
-            .all(|sample| (0..train.samples()).any(|own| same(train.measured(own), valid.measured(sample))))
-    }
-
     pub fn new(data: &DataSet, options: &TrainOptions, saved: Option<&Settings>) -> Result<Self> {
+        let readers = [&data.train, &data.valid].map(|split| split.holders.ranks().count());
+        let has_readers = readers.iter().all(|&count| count == 1 || count == options.ranks.count());
+        usage!(has_readers, "the data are divided among ranks; give the same ranks in the options");
         let pooled = data.pooled();
         let Plan { settings, first, train, bonds, mut notes } =
             Plan::new(pooled.as_ref().unwrap_or(&data.train), options, saved)?;
@@ -319,7 +273,13 @@ impl Setup {
             data.valid.path,
             "it is a specimen and the training data are not; validate on data of the same kind"
         );
-        let fingerprint = fingerprint(&settings, &first, [(&train, bonds), (&valid, whole_bonds(&valid.body))]);
-        Ok(Self { settings, first, train, valid, notes, fingerprint, ranks: options.ranks.clone() })
+        // An energy's first weights come from the data by functions whose last bit differs between systems.
+        let mut fingerprint = if settings.form.has_terms() { 0 } else { fingerprint::of_weights(&first) };
+        for (Part { split, body }, bonds) in [(&train, bonds), (&valid, whole_bonds(&valid.body))] {
+            fingerprint = fingerprint::with_split(fingerprint, split, body, bonds.as_deref())?;
+        }
+        let validates_on_training_data = fingerprint::is_within(&valid.split, &train.split)?;
+        let ranks = options.ranks.clone();
+        Ok(Self { settings, first, train, valid, notes, fingerprint, validates_on_training_data, ranks })
     }
 }

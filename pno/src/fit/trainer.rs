@@ -154,7 +154,7 @@ impl<T: Real> Trainer<T> {
 
     /// Whether every validation sample is fitted too, as when there are too few to spare one.
     pub fn validates_on_training_data(&self) -> bool {
-        self.setup.validates_on_training_data()
+        self.setup.validates_on_training_data
     }
 
     /// Whether all epochs are done, patience has run out, or the search for an energy has settled.

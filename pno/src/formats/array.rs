@@ -40,16 +40,22 @@ impl Element {
 }
 
 impl Array {
-    /// Decodes `bytes`, which must hold at least the elements of `shape`.
-    pub fn decode(path: &Path, shape: Vec<usize>, element: Element, big_endian: bool, bytes: &[u8]) -> Result<Self> {
+    /// The number of values of this shape, unless there are none, or `held` bytes are too few for them.
+    pub fn require_bytes(path: &Path, shape: &[usize], element: Element, held: u64) -> Result<f64> {
         let count = shape.iter().map(|&len| len as f64).product::<f64>();
-        let (claimed, held) = (count * element.size() as f64, bytes.len());
+        let claimed = count * element.size() as f64;
         require!(
             claimed <= held as f64,
             path,
             "its shape {shape:?} needs {claimed} bytes but it holds {held}; it is cut short or damaged, so copy or save it again"
         );
         require!(count > 0.0, path, "its shape {shape:?} holds no values; save the data again");
+        Ok(count)
+    }
+
+    /// Decodes `bytes`, which must hold at least the elements of `shape`.
+    pub fn decode(path: &Path, shape: Vec<usize>, element: Element, big_endian: bool, bytes: &[u8]) -> Result<Self> {
+        let count = Self::require_bytes(path, &shape, element, bytes.len() as u64)?;
         let mut values = Vec::new();
         let fits = count * 8.0 <= limits::FILE_BYTES as f64 && values.try_reserve_exact(count as usize).is_ok();
         require!(fits, path, "its {count} values are too many to hold; divide the data");

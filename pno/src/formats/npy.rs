@@ -3,16 +3,19 @@
 use super::{Array, Element, file};
 use crate::error::{Error, Result, require};
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, WriterBuilder};
-use std::path::Path;
+use std::io::{Seek, SeekFrom};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
 
 const PLAIN: &str = "save a plain array of real numbers with numpy.save";
+const LONGEST_HEADER: usize = 10_000;
 
 /// Refuses headers on which the parser would allocate, recurse or multiply without bound.
 fn screen(path: &Path, bytes: &[u8]) -> Result<()> {
     require!(bytes.len() >= 12 && bytes.starts_with(b"\x93NUMPY"), path, "it is not a .npy file; {PLAIN}");
     let size = if bytes[6] == 1 { 2 } else { 4 };
     let len = Element::Unsigned(size).decode(&bytes[8..8 + size], false) as usize;
-    let header = bytes[8 + size..].get(..len).filter(|_| len <= 10_000);
+    let header = bytes[8 + size..].get(..len).filter(|_| len <= LONGEST_HEADER);
     let header =
         header.ok_or_else(|| Error::input(path, "its header is cut short or damaged; copy or save it again"))?;
     let brackets = header.iter().filter(|byte| b"([{".contains(byte)).count();
@@ -30,7 +33,24 @@ fn screen(path: &Path, bytes: &[u8]) -> Result<()> {
     Ok(())
 }
 
-pub fn parse(path: &Path, bytes: &[u8]) -> Result<Array> {
+struct Header {
+    shape: Vec<usize>,
+    element: Element,
+    is_big_endian: bool,
+    /// Whether the first axis runs fastest.
+    is_fortran: bool,
+    /// Where the values start.
+    len: usize,
+}
+
+impl Header {
+    fn decode(&self, path: &Path, shape: Vec<usize>, bytes: &[u8]) -> Result<Array> {
+        let array = Array::decode(path, shape, self.element, self.is_big_endian, bytes)?;
+        Ok(if self.is_fortran { array.into_row_major() } else { array })
+    }
+}
+
+fn header(path: &Path, bytes: &[u8]) -> Result<Header> {
     screen(path, bytes)?;
     let mut data = bytes;
     let header = NpyHeader::from_reader(&mut data);
@@ -45,13 +65,60 @@ pub fn parse(path: &Path, bytes: &[u8]) -> Result<Array> {
         (TypeChar::Uint | TypeChar::Bool, size @ (1 | 2 | 4 | 8)) => Element::Unsigned(size),
         _ => return Err(unusable()),
     };
-    let shape = header.shape().iter().map(|&len| len as usize).collect();
-    let array = Array::decode(path, shape, element, kind.endianness() == Endianness::Big, data)?;
-    Ok(if header.order() == Order::Fortran { array.into_row_major() } else { array })
+    Ok(Header {
+        shape: header.shape().iter().map(|&len| len as usize).collect(),
+        element,
+        is_big_endian: kind.endianness() == Endianness::Big,
+        is_fortran: header.order() == Order::Fortran,
+        len: bytes.len() - data.len(),
+    })
+}
+
+pub fn parse(path: &Path, bytes: &[u8]) -> Result<Array> {
+    let header = header(path, bytes)?;
+    header.decode(path, header.shape.clone(), &bytes[header.len..])
 }
 
 pub fn read(path: &Path) -> Result<Array> {
     parse(path, &file::read(path)?)
+}
+
+/// A file of which only the header has been read.
+pub struct Opened {
+    path: PathBuf,
+    file: std::fs::File,
+    header: Header,
+}
+
+impl Opened {
+    pub fn new(path: &Path) -> Result<Self> {
+        let file = std::fs::File::open(path).map_err(Error::io("read", path))?;
+        let start = file::read_up_to(&file, LONGEST_HEADER as u64 + 12).map_err(Error::io("read", path))?;
+        let (header, len) = (header(path, &start)?, file.metadata().map_err(Error::io("read", path))?.len());
+        Array::require_bytes(path, &header.shape, header.element, len.saturating_sub(header.len as u64))?;
+        Ok(Self { path: path.into(), file, header })
+    }
+
+    pub fn shape(&self) -> &[usize] {
+        &self.header.shape
+    }
+
+    /// The axis along which a range is one stretch of the file.
+    pub fn slowest_axis(&self) -> usize {
+        if self.header.is_fortran { self.shape().len().saturating_sub(1) } else { 0 }
+    }
+
+    /// Reads a range of that axis, which must not be empty.
+    pub fn read(mut self, range: Range<usize>) -> Result<Array> {
+        let (mut shape, axis, path) = (self.header.shape.clone(), self.slowest_axis(), &self.path);
+        let stride = (shape.iter().product::<usize>() / shape[axis] * self.header.element.size()) as u64;
+        let (start, len) = (self.header.len as u64 + range.start as u64 * stride, range.len() as u64 * stride);
+        let most = crate::limits::FILE_BYTES;
+        require!(len <= most, path, "a rank's part has {len} bytes, over the limit of {most}; use more ranks");
+        let bytes = self.file.seek(SeekFrom::Start(start)).and_then(|_| file::read_up_to(&self.file, len));
+        shape[axis] = range.len();
+        self.header.decode(path, shape, &bytes.map_err(Error::io("read", path))?)
+    }
 }
 
 pub fn write<U: npyz::AutoSerialize>(path: &Path, shape: &[usize], values: impl IntoIterator<Item = U>) -> Result<()> {

@@ -54,7 +54,7 @@ pub fn make(points: &Split, meshing: &Meshing, sequence: &Sequence, options: &Ta
         .with_cells(&model.mesh.corners.iter().map(|&node| node as usize).collect::<Vec<_>>())?
         .with_grips(&weights, forces)?
         .with_fixed(held.iter().flat_map(|&held| std::iter::repeat_n(held, dims)).collect())?
-        .with_points(points.coords.clone(), points.u.clone())?;
+        .with_points(points.coords.clone(), points.u.concat())?;
     let split = options.thickness.into_iter().try_fold(split, Split::with_thickness)?;
     let mut split = subset.into_iter().try_fold(split, Split::with_subset)?;
     let specimen = split.specimen_for("cuts")?;

@@ -148,7 +148,15 @@ impl<T: Real> Differentiable<T> {
         );
         let (field, load_norm) = (self.on_sites(u)?, norm(&load));
         let blank = &mut self.samples.items[0];
-        *blank = Sample { field, load, load_norm, gaps: Vec::new(), grip_forces: Vec::new(), ..*blank };
+        *blank = Sample {
+            field,
+            load,
+            load_norm,
+            gaps: Vec::new(),
+            grip_forces: Vec::new(),
+            previous: Vec::new(),
+            ..*blank
+        };
         Ok(())
     }
 

@@ -200,7 +200,7 @@ impl<T: Real> Problem<T> {
 
     /// Whether this one does.
     pub fn has_answer(&self, sample: usize) -> bool {
-        self.samples.items.get(sample).is_some_and(|sample| sample.u_norm > 0.0)
+        sample < self.samples.items.len() && self.samples.items[sample].u_norm > 0.0
     }
 
     /// `‖G[u] + b‖ / ‖b‖` over the free nodes; or the root mean square of `G[u]`, if no sample has a load.
@@ -213,22 +213,26 @@ impl<T: Real> Problem<T> {
         }
         let is_scored = |&sample: &usize| self.has_answer(sample) || !self.has_answers();
         self.split.select(&(0..self.split.samples()).filter(is_scored).collect::<Vec<_>>()).require_plausible()?;
-        let error = |(index, sample): (usize, &Sample)| match is_scored(&index) {
-            true => Ok(self.samples.force_error(sample, &self.force(&sample.field)?.0)),
-            false => Ok(None),
+        let error = |index: &usize| {
+            let sample = &self.samples.items[*index];
+            if is_scored(index) {
+                Ok(self.samples.force_error(sample, &self.force(&sample.field)?.0))
+            } else {
+                Ok(None)
+            }
         };
-        let samples = self.samples.items.iter().enumerate();
         // A local force on a small body is too little work to share among threads.
-        let errors = match !self.samples.body.has_bonds() && self.samples.body.inner < 20_000 && !self.device.is_gpu() {
-            true => pno_engine::share_out(samples, error),
-            false => samples.map(error).collect(),
-        };
-        Ok(Errors { samples: errors.into_iter().collect::<Result<_>>()?, absolute: !self.samples.is_loaded() })
+        let is_small = !self.samples.body.has_bonds() && self.samples.body.inner < 20_000 && !self.device.is_gpu();
+        let samples = self.split.holders.share(|own| match is_small {
+            true => pno_engine::share_out(own.iter(), error).into_iter().collect(),
+            false => own.iter().map(error).collect(),
+        })?;
+        Ok(Errors { samples, absolute: !self.samples.is_loaded() })
     }
 
-    /// The least and greatest stretch less one in the samples that have an answer.
+    /// The least and greatest stretch less one in the samples that have an answer, and that this process holds.
     pub fn measured_stretch_range(&self) -> [f64; 2] {
-        let answered = (0..self.split.samples()).filter(|&sample| self.has_answer(sample));
+        let answered = self.split.holders.own().into_iter().filter(|&sample| self.has_answer(sample));
         match self.fitted {
             Some(_) => self.stretch_range_on_sites(answered.map(|sample| &self.samples.items[sample].field[..])),
             None => self.stretch_range(answered.map(|sample| self.split.displacement(sample))),

@@ -182,10 +182,10 @@ impl<T: Real> Problem<T> {
             split.coords = self.fitted_coords();
             split.specimen.iter_mut().for_each(|specimen| specimen.edge_modes.clear());
             split.u.clear();
-            for sample in &self.samples.items {
+            for sample in self.samples.items.iter() {
                 let mut field = sample.field.clone();
                 sample.rigid.iter().for_each(|rigid| rigid.restore(body, &mut field));
-                split.u.extend(body.in_split(&field));
+                split.u.push(body.in_split(&field).into());
             }
         }
         split

@@ -88,6 +88,7 @@ impl<T: Real> Problem<T> {
         let start = options.start;
         usage!(!start.is_for_training(), "`start = {start}` uses an answer, so it is for training only");
         usage!(index < self.split.samples(), "there is no sample {index}; the split has {}", self.split.samples());
+        usage!(self.split.holders.is_own(index), "another rank holds sample {index}; solve it there");
         let (samples, body, sample) = (&self.samples, &*self.samples.body, &self.samples.items[index]);
         let at_rest = largest(&sample.field) == 0.0 && sample.load_norm == 0.0;
         require!(

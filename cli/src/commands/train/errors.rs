@@ -27,11 +27,12 @@ pub fn errors<T: Real>(trainer: &Trainer<T>, device: &Device, ranks: &Ranks, dat
     let order = trainer.settings().order.or(Some(1));
     // A failure is only a warning here, so the ranks must agree on it, or some would wait for the others for ever.
     let problem = |model: &Model, split: &Split| ranks.agreed(Problem::<T>::with_order(device, model, split, order));
-    let solutions = |model: &Model, split: &Split| {
-        Solved::new(&problem(model, split)?, split, None, &SolveOptions::default(), ranks)
+    let solutions = |model: &Model, split: &Split, is_drawn: bool| match is_drawn {
+        true => Solved::new(&problem(model, split)?, split, None, &SolveOptions::default(), ranks),
+        false => Solved::without_fields(&problem(model, split)?, split, ranks),
     };
     let (best, first) = (trainer.best_model(), trainer.first_model());
-    let score = |split: &Split| -> Result<(Vec<String>, Option<Solved>)> {
+    let score = |split: &Split, is_drawn: bool| -> Result<(Vec<String>, Option<Solved>)> {
         let mut cells = Vec::new();
         if has_forces {
             for model in [best, first] {
@@ -41,11 +42,11 @@ pub fn errors<T: Real>(trainer: &Trainer<T>, device: &Device, ranks: &Ranks, dat
         if !has_solves {
             return Ok((cells, None));
         }
-        let solved = solutions(best, split)?;
+        let solved = solutions(best, split, is_drawn)?;
         cells.push(solved.summary().error_words());
         cells.push(match is_specimen {
             true => percent(solved.summary().grip_force_error()),
-            false => solutions(first, split)?.summary().error_words(),
+            false => solutions(first, split, false)?.summary().error_words(),
         });
         Ok((cells, Some(solved)))
     };
@@ -54,7 +55,7 @@ pub fn errors<T: Real>(trainer: &Trainer<T>, device: &Device, ranks: &Ranks, dat
     for (name, split) in data.scored() {
         let is_fitted = name == "valid" && is_specimen && trainer.validates_on_training_data();
         let label = if is_fitted { "fitted" } else { name };
-        match score(split) {
+        match score(split, name == "valid") {
             Ok((cells, solved)) => {
                 rows.push([vec![label.into()], cells].concat());
                 if name == "valid" {

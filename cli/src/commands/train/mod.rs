@@ -29,7 +29,7 @@ pub fn run<T: Real>(device: &Device, ranks: &Ranks, args: &Args) -> Result<()> {
     let ([path], []) = (&args.data[..], curves.curves()) else {
         return study::run::<T>(device, args, &curves, &options);
     };
-    let data = DataSet::read(path, &args.reading.options(), options.seed)?;
+    let data = DataSet::read_on(path, &args.reading.options(), options.seed, ranks)?;
     [&data.train, &data.valid].map(Split::notes).into_iter().for_each(tell_notes);
     let mut trainer = Trainer::<T>::new(device, &data, &options)?;
     let run = (ranks.rank() == 0).then(|| open(&mut trainer, args)).transpose()?;
@@ -50,15 +50,13 @@ pub fn run<T: Real>(device: &Device, ranks: &Ranks, args: &Args) -> Result<()> {
     device.set_budget(None);
     let errors = errors(&trainer, device, ranks, &data, false);
     say(&errors.table)?;
-    if run.is_none() {
-        return Ok(());
-    }
+    let Some(valid) = data.valid.gathered()?.filter(|_| run.is_some()) else { return Ok(()) };
     if !trainer.best_model().formulas().is_empty() {
         say(format!("\n{}\n", law_words(trainer.best_model())))?;
     }
     trainer.verdict().map_or(Ok(()), announce)?;
     if let Some(fitted) =
-        errors.valid.as_ref().and_then(|solved| solved.fitted.as_ref()).filter(|_| data.valid.has_open_outline())
+        errors.valid.as_ref().and_then(|solved| solved.fitted.as_ref()).filter(|_| valid.has_open_outline())
     {
         let folder = args.out.join(FITTED);
         if !path.canonicalize().is_ok_and(|data| folder.canonicalize().is_ok_and(|folder| data.starts_with(folder))) {
@@ -66,11 +64,11 @@ pub fn run<T: Real>(device: &Device, ranks: &Ranks, args: &Args) -> Result<()> {
         }
     }
     let model = args.out.join(Run::MODEL);
-    let all = data.all_frames().filter(|all| all.samples() > data.valid.samples());
+    let all = data.all_frames().filter(|all| all.samples() > valid.samples());
     let (words, split, solved) = match &all {
         Some(all) => ("all frames of ", all, None),
-        None if trainer.validates_on_training_data() => ("the fitted frames of ", &data.valid, errors.valid.as_ref()),
-        None => ("validation samples of ", &data.valid, errors.valid.as_ref()),
+        None if trainer.validates_on_training_data() => ("the fitted frames of ", &valid, errors.valid.as_ref()),
+        None => ("validation samples of ", &valid, errors.valid.as_ref()),
     };
     let subject = Subject {
         name: &model,

@@ -13,7 +13,8 @@ pub fn run<T: Real>(device: &Device, args: &Args, curves: &Curves, options: &Tra
     if paths.is_empty() {
         args.reading.refuse("only curves are read")?;
     }
-    let read = |path: &&std::path::PathBuf| DataSet::read(path, &args.reading.options(), options.seed);
+    let read =
+        |path: &&std::path::PathBuf| DataSet::read_on(path, &args.reading.options(), options.seed, &options.ranks);
     let data: Vec<_> = paths.iter().map(read).collect::<Result<_, _>>()?;
     data.iter().for_each(|data| tell_notes(data.train.notes()));
     let mut study = Study::new(&data, curves, options)?;
@@ -36,6 +37,7 @@ pub fn run<T: Real>(device: &Device, args: &Args, curves: &Curves, options: &Tra
         progress.show(epoch);
     }
     drop(progress);
+    let valid: Vec<_> = data.iter().map(|data| data.valid.gathered()).collect::<Result<_, _>>()?;
     let (Some(run), model) = (run, study.model()) else { return Ok(()) };
     run.save_study(&study)?;
 
@@ -46,7 +48,7 @@ pub fn run<T: Real>(device: &Device, args: &Args, curves: &Curves, options: &Tra
     }
     say(format!("\n{}\n", law_words(model)))?;
     tell_warnings(model.warnings());
-    let splits = paths.iter().zip(&data).map(|(path, data)| (path.as_path(), "", &data.valid)).collect();
+    let splits = paths.iter().zip(valid.iter().flatten()).map(|(path, valid)| (path.as_path(), "", valid)).collect();
     let name = &args.out.join(Run::MODEL);
     Subject { name, model, history: Some(study.history()), splits, curves, solves: 1, solved: None }
         .write_beside_model::<T>(device);

@@ -28,11 +28,12 @@ impl<T: Real> LossTerm<T> for ForceLoss {
 impl<T: Real> DataLoss<T> for ForceLoss {
     fn error(&self, work: &Work<T>, weights: &Weights<T>) -> Result<f64> {
         let (forces, all) = (work.forces(weights), Vec::from_iter(0..work.samples.items.len()));
-        let error = |&index: &usize| {
-            let sample = &work.samples.items[index];
+        let error = |sample: &Sample| {
             Ok(norm(work.samples.imbalance(sample, &forces.force(&sample.field)?)) / sample.load_norm)
         };
-        let errors = work.ranks.share(&all, |own| own.iter().map(error).collect())?;
+        let errors = work
+            .samples
+            .share(&work.ranks, &all, |at_hand, own| own.iter().map(|&index| error(&at_hand.items[index])).collect())?;
         Ok(errors.iter().sum::<f64>() / all.len() as f64)
     }
 }

@@ -21,32 +21,27 @@ use pno_engine::{Device, Gradients, Real, Tape, Tensor};
 use std::sync::Arc;
 
 /// A split's samples, and its body on a device.
+#[derive(Clone)]
 pub struct Work<T> {
     pub device: Device,
     pub samples: Samples,
     pub ranks: Ranks,
-    pub discretisation: Box<dyn Discretisation<T>>,
+    pub discretisation: Arc<dyn Discretisation<T>>,
     /// How many solver iterations share one stored state, if any must.
     pub stride: Option<usize>,
     /// Solves run one at a time, so that a batch needs no more memory than a sample.
     pub frugal: bool,
-    /// Each sample's last solution, if the next solve is to start from it. It is empty where there is none.
-    pub previous: Vec<Vec<f64>>,
 }
 
 impl<T: Real> Work<T> {
     pub fn new(device: &Device, model: &Model, samples: Samples) -> Self {
-        let discretisation = discretise(device, model, &samples.body, None);
-        let previous = vec![Vec::new(); samples.items.len()];
-        Self {
-            device: device.clone(),
-            samples,
-            ranks: Ranks::default(),
-            discretisation,
-            stride: None,
-            frugal: false,
-            previous,
-        }
+        let discretisation = discretise(device, model, &samples.body, None).into();
+        Self { device: device.clone(), samples, ranks: Ranks::default(), discretisation, stride: None, frugal: false }
+    }
+
+    /// The same on a copy of its samples that has others at hand.
+    pub fn on(&self, samples: &Samples) -> Self {
+        Self { samples: samples.clone(), ..self.clone() }
     }
 
     fn solves_together(&self) -> bool {

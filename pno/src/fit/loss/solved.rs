@@ -60,7 +60,8 @@ fn follow<'a, T: Real>(
     index: usize,
     balance: &'a Balance<T>,
 ) -> Result<Option<(Vec<f64>, SampleStiffness<'a, T>)>> {
-    let (sample, mut x) = (&work.samples.items[index], work.previous[index].clone());
+    let sample = &work.samples.items[index];
+    let mut x = sample.previous.clone();
     if x.is_empty() {
         return Ok(None);
     }
@@ -192,8 +193,10 @@ impl<T: Real> DataLoss<T> for Solved {
         // The largest motions take the longest to solve, so they are dealt out first.
         let mut all = Vec::from_iter(0..samples.len());
         all.sort_by(|&a, &b| samples[b].u_norm.total_cmp(&samples[a].u_norm));
-        let errors =
-            work.ranks.share(&all, |own| work.each(own, |index| self.validate(work, &work.forces(weights), index)))?;
+        let errors = work.samples.share(&work.ranks, &all, |at_hand, own| {
+            let work = &work.on(at_hand);
+            work.each(own, |index| self.validate(work, &work.forces(weights), index))
+        })?;
         Ok(errors.iter().sum::<f64>() / all.len() as f64)
     }
 }

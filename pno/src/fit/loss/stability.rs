@@ -83,10 +83,11 @@ impl<T: Real> LossTerm<T> for Stability {
         batch: &[usize],
         update: u64,
     ) -> Result<Option<Estimate<T>>> {
-        let samples = batch.iter().map(|&sample| &work.samples.items[sample]);
-        let most_loaded = samples.max_by(|a, b| a.load_norm.total_cmp(&b.load_norm));
+        let load = |index: &&usize| work.samples.items[**index].load_norm;
+        let most_loaded = batch.iter().max_by(|a, b| load(a).total_cmp(&load(b)));
         let is_due = update >= self.early || update.is_multiple_of(EARLY_STRIDE);
-        let Some(sample) = most_loaded.filter(|_| is_due && !weights.form.is_linear()) else { return Ok(None) };
+        let Some(&index) = most_loaded.filter(|_| is_due && !weights.form.is_linear()) else { return Ok(None) };
+        let sample = &work.samples.with_everywhere(&[index])?.items[index];
         let (body, recording) = (&work.samples.body, Recording::new(work, weights));
         let (tape, values) = (&recording.tape, body.inner * body.dims);
 

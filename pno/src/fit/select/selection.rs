@@ -116,7 +116,7 @@ impl Selection {
         if fit.frames.is_empty() {
             return Ok(fit);
         }
-        let mut coverage = self.train.coverage(&fit);
+        let mut coverage = self.train.coverage(&fit)?;
         coverage.any_direction = self.wishes.isotropic;
         let [low, high] = coverage.range();
         // The frames that the terms were chosen on cost less, and can only make the band wider.

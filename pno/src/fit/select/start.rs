@@ -3,6 +3,7 @@
 use super::misfit::Scale;
 use super::selection::Selection;
 use super::wishes::Wishes;
+use crate::data::Split;
 use crate::equilibrium::Samples;
 use crate::error::Result;
 use crate::experiment::{Experiment, Field, ForceGap};
@@ -22,9 +23,13 @@ const THIN: f64 = 4.0;
 impl Setup {
     /// A part's frames, for laws in the unit of `first`. With `borrows_scale`, another test says how stiff they are.
     pub fn experiment(&self, part: &Part, first: &Model, borrows_scale: bool) -> Result<Arc<dyn Experiment>> {
-        let samples = Samples::new(first, &part.split, part.body.clone())?;
-        let Some(options) = self.settings.solve else { return Ok(Arc::new(ForceGap::new(samples, &self.ranks))) };
-        let mut field = Field::new(&part.split, samples, options, &self.ranks)?;
+        let samples = |split: &Split| Samples::new(first, split, part.body.clone());
+        let Some(options) = self.settings.solve else {
+            return Ok(Arc::new(ForceGap::new(samples(&part.split)?, &self.ranks)));
+        };
+        // The noise is estimated from all frames together, and every process keeps every frame's solution.
+        let split = &part.split.whole()?;
+        let mut field = Field::new(split, samples(split)?, options, &self.ranks)?;
         field.borrows_scale = borrows_scale;
         Ok(Arc::new(field))
     }
@@ -42,7 +47,7 @@ impl Setup {
         let law = first.terms().expect("the form is an energy").unmixed();
         let mut search = Selection::new(wishes, scale, self.experiment(&self.train, first, false)?, law);
         search.valid =
-            (!self.validates_on_training_data()).then(|| self.experiment(&self.valid, first, false)).transpose()?;
+            (!self.validates_on_training_data).then(|| self.experiment(&self.valid, first, false)).transpose()?;
         search.is_force_gap = settings.solve.is_none();
         Ok(search)
     }

@@ -75,7 +75,7 @@ fn with_neural_term(step: Step, wishes: &Wishes, from: &Candidate) -> Result<Opt
     if from.law.is_neural() || !is_alone && (!is_needed || from.law.thickness == Thickness::Solved) {
         return Ok(None);
     }
-    let [low, high] = step.experiment.coverage(&from.fit).range();
+    let [low, high] = step.experiment.coverage(&from.fit)?.range();
     let may_turn = !wishes.choices(&from.law, step.experiment.sight()).isotropic;
     let starts = families::neural_starts(&from.law, high.max(-0.5 * low), may_turn, is_alone);
     let step = Step { proposals: Proposals::Starts(starts), ..step };

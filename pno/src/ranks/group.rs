@@ -1,9 +1,10 @@
-//! Sharing work among processes that all run the same program on the same data.
+//! The processes, and what they can say to each other.
 
 use crate::error::{Error, Result};
 use crate::linear::exact;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// What joins the processes, such as MPI. All of them make the same calls in the same order, each from one thread.
@@ -59,9 +60,49 @@ impl Ranks {
         items: &[usize],
         work: impl FnOnce(&[usize]) -> Result<Vec<R>>,
     ) -> Result<Vec<R>> {
-        let mut parts: Vec<_> =
-            self.gather(self.agreed(work(&self.own(items)))?)?.into_iter().map(Vec::into_iter).collect();
-        (0..items.len()).map(|at| parts[at % self.count()].next().ok_or_else(out_of_step)).collect()
+        let workers = self.in_turn(items.len());
+        self.merge(&workers, work(&self.own(items, &workers)))
+    }
+
+    /// A rank for each of so many items, one after the other.
+    pub(crate) fn in_turn(&self, items: usize) -> Vec<usize> {
+        (0..items).map(|item| item % self.count()).collect()
+    }
+
+    /// The items that fall to this process, where `workers` has a rank for each.
+    pub(crate) fn own(&self, items: &[usize], workers: &[usize]) -> Vec<usize> {
+        items.iter().zip(workers).filter(|(_, worker)| **worker == self.rank()).map(|(item, _)| *item).collect()
+    }
+
+    /// The result for each item, in order, from this process's results for those that fall to it.
+    pub(crate) fn merge<R: Serialize + DeserializeOwned>(
+        &self,
+        workers: &[usize],
+        own: Result<Vec<R>>,
+    ) -> Result<Vec<R>> {
+        let mut parts = Vec::from_iter(self.gather(self.agreed(own)?)?.into_iter().map(Vec::into_iter));
+        workers.iter().map(|&worker| parts[worker].next().ok_or_else(out_of_step)).collect()
+    }
+
+    /// Sends each value to the rank that is its key, and gives those that were sent to this one.
+    pub(crate) fn post<V: Serialize + DeserializeOwned>(&self, sent: BTreeMap<usize, V>) -> Result<Vec<V>> {
+        let mut messages = BTreeMap::new();
+        for (rank, value) in sent {
+            messages.insert(rank, postcard::to_allocvec(&value).map_err(|_| out_of_step())?);
+        }
+        let lengths = self.gather(BTreeMap::from_iter(messages.iter().map(|(&rank, bytes)| (rank, bytes.len()))))?;
+        let mut senders = Vec::new();
+        for (sender, lengths) in lengths.iter().enumerate() {
+            let Some(&length) = lengths.get(&self.rank()) else { continue };
+            // Both ways of an exchange have one length.
+            let message = messages.entry(sender).or_default();
+            message.resize(length.max(message.len()), 0);
+            senders.push(sender);
+        }
+        let mut messages = Vec::from_iter(messages);
+        self.exchange(&mut messages, &mut || ());
+        let received = messages.into_iter().filter(|(rank, _)| senders.contains(rank));
+        received.map(|(_, bytes)| postcard::from_bytes(&bytes).map_err(|_| out_of_step())).collect()
     }
 
     /// This process's result, unless that of any process is a failure. So all go on, or none does.
@@ -84,10 +125,6 @@ impl Ranks {
         let Some(link) = &self.0 else { return Ok(vec![own]) };
         let message = postcard::to_allocvec(&own).map_err(|_| out_of_step())?;
         link.gather(&message).iter().map(|bytes| postcard::from_bytes(bytes).map_err(|_| out_of_step())).collect()
-    }
-
-    pub(crate) fn own(&self, items: &[usize]) -> Vec<usize> {
-        items.iter().copied().skip(self.rank()).step_by(self.count()).collect()
     }
 
     pub(crate) fn add(&self, values: &mut [f64]) {
@@ -121,7 +158,7 @@ impl Ranks {
     }
 }
 
-fn out_of_step() -> Error {
+pub(super) fn out_of_step() -> Error {
     let fix = "give them the same program, options, data and `out` folder, and processors of one kind";
     Error::Training(format!("the ranks are out of step; {fix}"))
 }
