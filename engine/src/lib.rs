@@ -57,7 +57,7 @@ pub mod energy {
 pub mod fused {
     pub use crate::ops::lattice::{BondStates, Grid, Lattice, LatticeForces, LatticeTangent};
     pub use crate::ops::mlp::Atlas;
-    pub use crate::stencil::{Faces, Layout, Pass, Piece, Rows, Shape, Stencil, StencilLaw, TableLaw};
+    pub use crate::stencil::{Border, Faces, Layout, Pass, Piece, Rows, Shape, Stencil, StencilLaw, TableLaw};
     pub use pno_kernels::stencil::Plane;
 }
 

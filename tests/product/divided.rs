@@ -163,7 +163,12 @@ fn every_kind_of_training_goes_as_in_one_process_and_resumes_on_other_ranks() {
     energy.form = Some(Form::Energy);
     for (name, loaded, mut options) in [
         ("penalised", true, with(|options| (options.form, options.stability) = (Some(Form::Elastic), Some(1.0)))),
-        ("polished", true, with(|options| (options.form, options.optimiser) = (Some(Form::Linear), None))),
+        // This optimiser magnifies rounding, of which a batch of one has none.
+        (
+            "polished",
+            true,
+            with(|options| (options.form, options.optimiser, options.batch) = (Some(Form::Linear), None, Some(1))),
+        ),
         ("budget", true, with(|options| options.memory_budget = Some(64 << 20))),
         ("previous", false, with(|options| options.start = Some(Start::Previous))),
         ("nearby", false, with(|options| options.start = Some(Start::Nearby))),

@@ -148,3 +148,16 @@ fn only_the_law_compares_forms_with_the_energy_and_only_the_body_asks_for_cells(
         assert!(is_in("body") || !code.contains("body.mesh"), "{module:?}");
     }
 }
+
+#[test]
+fn no_law_kernel_or_solver_knows_that_a_body_is_divided() {
+    let may_know = |module: &Module| match &Vec::from_iter(module.iter().map(String::as_str))[..] {
+        ["law" | "solver", ..] | ["job", "statics"] => false,
+        ["job", "bonds", file] => *file == "setup",
+        _ => true,
+    };
+    let own = modules_of("pno").into_iter().filter(|(module, _)| !may_know(module));
+    for (module, code) in own.chain(["kernels-ptx", "engine"].into_iter().flat_map(modules_of)) {
+        assert!(["Ranks", ".ranks", ".halo"].iter().all(|word| !code.contains(word)), "{module:?}");
+    }
+}

@@ -53,7 +53,7 @@ impl Link for World {
         root.broadcast_into(values);
     }
 
-    fn exchange(&self, messages: &mut [(usize, Vec<u8>)], meanwhile: &mut dyn FnMut()) {
+    fn exchange(&self, messages: &mut [(usize, Vec<u8>)], meanwhile: &mut dyn FnMut() -> bool) {
         let world = SimpleCommunicator::world();
         let mut answers = Vec::from_iter(messages.iter().map(|(_, message)| vec![0_u8; message.len()]));
         mpi::request::scope(|scope| {
@@ -65,7 +65,11 @@ impl Link for World {
                 receiving.extend(answer.chunks_mut(most).map(|piece| other.immediate_receive_into(scope, piece)));
                 sending.extend(message.chunks(most).map(|piece| other.immediate_send(scope, piece)));
             }
-            meanwhile();
+            // Most MPI libraries move a long message only while they are being called.
+            while meanwhile() {
+                receiving = receiving.into_iter().filter_map(|request| request.test().err()).collect();
+                sending = sending.into_iter().filter_map(|request| request.test().err()).collect();
+            }
             receiving.into_iter().for_each(|request| request.wait_without_status());
             sending.into_iter().for_each(|request| request.wait_without_status());
         });

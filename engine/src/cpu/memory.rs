@@ -7,17 +7,31 @@ use std::alloc::{Layout, alloc_zeroed, dealloc};
 
 const ALIGNMENT: usize = 64;
 
+/// A block is aligned by hand, within one that is a line longer. An allocator that aligns it also fills it with zeros,
+/// where otherwise the pages that a buffer leaves unused take no memory.
+fn padded(bytes: usize) -> Option<Layout> {
+    Layout::array::<u8>(bytes.checked_add(ALIGNMENT)?).ok()
+}
+
 impl Memory for Cpu {
     fn allocate(&self, bytes: usize) -> Result<usize, Error> {
-        let layout = Layout::from_size_align(bytes, ALIGNMENT).ok().filter(|layout| layout.size() > 0);
         // SAFETY: the size is not zero.
-        let address = layout.map_or(0, |layout| unsafe { alloc_zeroed(layout) } as usize);
-        if address == 0 { Err(Error::OutOfMemory { device: "machine", bytes }) } else { Ok(address) }
+        let start = padded(bytes).map_or(std::ptr::null_mut(), |layout| unsafe { alloc_zeroed(layout) });
+        if start.is_null() {
+            return Err(Error::OutOfMemory { device: "machine", bytes });
+        }
+        let skipped = ALIGNMENT - start as usize % ALIGNMENT;
+        // SAFETY: from one to `ALIGNMENT` bytes are skipped, and the last of them keeps their number.
+        unsafe { start.add(skipped - 1).write(skipped as u8) };
+        Ok(start as usize + skipped)
     }
 
     unsafe fn release(&self, address: usize, bytes: usize) {
-        // SAFETY: `allocate` checked this layout.
-        unsafe { dealloc(address as *mut u8, Layout::from_size_align_unchecked(bytes, ALIGNMENT)) }
+        // SAFETY: this undoes `allocate`, which has checked the layout.
+        unsafe {
+            let skipped = usize::from(((address - 1) as *const u8).read());
+            dealloc((address - skipped) as *mut u8, padded(bytes).unwrap_unchecked());
+        }
     }
 
     unsafe fn write(&self, address: usize, data: &[u8]) -> Result<(), Error> {

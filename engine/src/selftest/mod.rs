@@ -1,6 +1,7 @@
 //! Checks of every op, which run on any device.
 
 mod cases;
+mod stencil;
 #[cfg(test)]
 mod tests;
 
@@ -55,5 +56,9 @@ pub fn compare_ops(device: &Device) -> Result<Vec<(String, f64)>, Error> {
         errors.push((case.name.clone(), worst_error(&evaluate(device, case)?, &evaluate(&cpu, &exact)?)));
     }
     errors.push(("adam".into(), worst_error(&adam::<f32>(device)?, &adam::<f64>(&cpu)?)));
+    for (dims, law) in [2, 3].into_iter().flat_map(|dims| stencil::LAWS.map(|law| (dims, law))) {
+        let (got, want) = (stencil::step::<f32>(device, dims, law)?, stencil::step::<f64>(&cpu, dims, law)?);
+        errors.push((format!("breaking bonds, {law} {dims}d"), worst_error(&got, &want)));
+    }
     Ok(errors)
 }

@@ -50,7 +50,7 @@ pub struct Stencil<T> {
     offsets: Buffer<u32>,
     values: Tensor<T>,
     intact: Buffer<u16>,
-    state: Tensor<T>,
+    pub(super) state: Tensor<T>,
 }
 
 impl Rows {
@@ -150,7 +150,7 @@ impl<T: Real> Stencil<T> {
         }
     }
 
-    fn starts(&self, rows: &Rows, fields: &[&Tensor<T>]) -> In<u32> {
+    pub(super) fn starts(&self, rows: &Rows, fields: &[&Tensor<T>]) -> In<u32> {
         assert_eq!(rows.checked, self.extent(), "the rows are another body's");
         self.device().assert_same(&rows.starts.device);
         for field in fields {

@@ -30,13 +30,15 @@ pub enum StencilLaw<T> {
     },
 }
 
-/// One evaluation of the forces, between its two halves.
+/// One evaluation of the forces, which goes through [`Stencil::strain`], [`Stencil::respond`] and [`Stencil::pull`].
 pub struct Pass<T> {
     /// Whether bonds break, and whether the energy that this takes is added up.
     breaks: bool,
     accounts: bool,
     /// What the law is given.
     inputs: Vec<Tensor<T>>,
+    /// A table's force states, once the law has given them.
+    pub(super) table: Option<Tensor<T>>,
 }
 
 /// Runs a kernel that is compiled for two and for three dimensions.
@@ -77,7 +79,7 @@ impl<T: Real> Stencil<T> {
                 (0..2).map(|_| self.device().filled(1, self.shapes.len() * self.cells, 0.0)).collect()
             }
         };
-        Pass { breaks, accounts, inputs }
+        Pass { breaks, accounts, inputs, table: None }
     }
 
     fn assert_fits(&self, law: &StencilLaw<T>, pass: &Pass<T>) {
@@ -93,7 +95,7 @@ impl<T: Real> Stencil<T> {
         pass.inputs.iter().for_each(|input| self.device().assert_same(input.device()));
     }
 
-    /// The first half, for some rows. It reads `u` within a horizon of them.
+    /// What the law is given, for some rows. It reads `u` within a horizon of them.
     pub fn strain(&mut self, law: &StencilLaw<T>, pass: &mut Pass<T>, rows: &Rows, u: &Tensor<T>) {
         self.assert_fits(law, pass);
         if pass.breaks {
@@ -118,34 +120,17 @@ impl<T: Real> Stencil<T> {
         }
     }
 
-    /// The second half: the forces per volume on the `own` rows, once all rows that they feel have had the first.
-    ///
-    /// A table gives energies only `with_energy`. `contact` is the distance and the hardness at which cracks close.
-    pub fn finish(
-        &mut self,
-        law: &StencilLaw<T>,
-        pass: Pass<T>,
-        [felt, own]: [&Rows; 2],
-        u: &Tensor<T>,
-        contact: [f64; 2],
-        with_energy: bool,
-    ) -> Tensor<T> {
-        self.assert_fits(law, &pass);
-        let (frame, accounts, mut forces) = (self.frame(felt, u), usize::from(pass.accounts), self.zeros());
-        let none = Tensor::blank(self.device(), 1, 0);
-        let (pulls, factor, state) = match law {
-            StencilLaw::Linear(moduli) => (Pulls::Linear, moduli[1], none),
+    /// Applies the law on rows that have their strains. A table gives energies only `with_energy`.
+    pub fn respond(&mut self, law: &StencilLaw<T>, pass: &mut Pass<T>, rows: &Rows, u: &Tensor<T>, with_energy: bool) {
+        self.assert_fits(law, pass);
+        let (frame, accounts) = (self.frame(rows, u), usize::from(pass.accounts));
+        match law {
+            StencilLaw::Linear(_) => {}
             StencilLaw::Energy(program) => {
-                let outputs = program.at_points(&pass.inputs[0]);
+                let responses = program.at_points(&pass.inputs[0]);
+                let (inputs, outputs) = (pass.inputs[0].input(), responses.input());
                 // SAFETY: as in `strain`, and the program gives a row for each cell.
-                unsafe {
-                    launch!(
-                        self,
-                        felt,
-                        EnergyStress { frame, inputs: pass.inputs[0].input(), outputs: outputs.input(), accounts }
-                    )
-                };
-                (Pulls::Energy, 0.0, none)
+                unsafe { launch!(self, rows, EnergyStress { frame, inputs, outputs, accounts }) };
             }
             StencilLaw::Table { law, scale, unit } => {
                 let (tape, dilatation, strain) = (Tape::off(), &pass.inputs[0], &pass.inputs[1]);
@@ -153,32 +138,44 @@ impl<T: Real> Stencil<T> {
                 // Gauss's rule of two points.
                 let offset = 0.5 / 3.0_f64.sqrt();
                 let mean = with_energy.then(|| tape.combine(0.5, &at(0.5 - offset), 0.5, &at(0.5 + offset)));
-                let (state, units) = (at(1.0), [*unit, unit / scale].map(T::of));
-                for table in mean.iter().chain([&state]) {
+                let (table, units) = (at(1.0), [*unit, unit / scale].map(T::of));
+                for table in mean.iter().chain([&table]) {
                     self.device().assert_same(table.device());
                     assert_eq!(table.len(), strain.len(), "the law's force states do not fit the bonds");
                 }
-                let mean = mean.as_ref().unwrap_or(&none).input();
+                let mean = mean.unwrap_or_else(|| Tensor::blank(self.device(), 1, 0));
+                let (state, mean, strain) = (table.input(), mean.input(), strain.input());
                 // SAFETY: as in `strain`, and the tables were just checked.
-                unsafe {
-                    launch!(
-                        self,
-                        felt,
-                        TableStress { frame, state: state.input(), mean, strain: strain.input(), units, accounts }
-                    )
-                };
-                (Pulls::Table, *unit, state)
+                unsafe { launch!(self, rows, TableStress { frame, state, mean, strain, units, accounts }) };
+                pass.table = Some(table);
+            }
+        }
+    }
+
+    /// Sets the `forces` per volume on some rows, once the law has responded on all rows within a horizon of them.
+    ///
+    /// `contact` is the distance and the hardness at which cracks close.
+    pub fn pull(
+        &mut self,
+        law: &StencilLaw<T>,
+        pass: &Pass<T>,
+        rows: &Rows,
+        (u, forces): (&Tensor<T>, &mut Tensor<T>),
+        contact: [f64; 2],
+    ) {
+        self.assert_fits(law, pass);
+        self.starts(rows, &[forces]);
+        let none = Tensor::blank(self.device(), 1, 0);
+        let (pulls, factor, table) = match law {
+            StencilLaw::Linear(moduli) => (Pulls::Linear, moduli[1], &none),
+            StencilLaw::Energy(_) => (Pulls::Energy, 0.0, &none),
+            StencilLaw::Table { unit, .. } => {
+                (Pulls::Table, *unit, pass.table.as_ref().expect("the law has responded"))
             }
         };
-        let (frame, out, [reach, hardness]) = (self.frame(own, u), forces.output(), contact.map(T::of));
-        // SAFETY: as above, and the forces are a field.
-        unsafe {
-            launch!(
-                self,
-                own,
-                Force { frame, state: state.input(), out, factor: T::of(factor), reach, hardness, pulls }
-            )
-        };
-        forces
+        let (frame, out, [reach, hardness]) = (self.frame(rows, u), forces.output(), contact.map(T::of));
+        let (state, factor) = (table.input(), T::of(factor));
+        // SAFETY: as in `respond`, and the forces are a field.
+        unsafe { launch!(self, rows, Force { frame, state, out, factor, reach, hardness, pulls }) };
     }
 }

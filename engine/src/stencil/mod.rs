@@ -6,9 +6,11 @@
 )]
 
 mod body;
+mod border;
 mod faces;
 mod forces;
 
 pub use body::{Layout, Rows, Shape, Stencil};
+pub use border::Border;
 pub use faces::{Faces, Piece};
 pub use forces::{Pass, StencilLaw, TableLaw};

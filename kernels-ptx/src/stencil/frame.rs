@@ -6,10 +6,6 @@ use crate::{Float, In, Out};
 /// What is kept for each cell. Energies are per volume.
 #[derive(Clone, Copy)]
 pub enum Plane {
-    /// How many bonds its node had before any crack. It is zero where there is no node.
-    Whole,
-    /// How many are intact.
-    Intact,
     /// One, until breaking bonds leave the node inside out, after which its own energy is left out.
     Sound,
     Energy,
@@ -21,6 +17,10 @@ pub enum Plane {
     Contact,
     /// The largest `|ξ + η|² - |ξ|²` of a bond, over that at which it breaks.
     Peril,
+    /// How many bonds its node had before any crack. It is zero where there is no node.
+    Whole,
+    /// How many are intact. This plane and the later ones are all that change and that other nodes read.
+    Intact,
     /// The dilatation, or for an energy the stiffness against motion that is not affine.
     Scalar,
     /// The first entry of `Q`, which is stored row by row.

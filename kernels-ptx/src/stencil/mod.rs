@@ -24,6 +24,6 @@ pub use faces::{Face, Faces};
 pub use force::{Force, Pulls};
 pub use frame::{Frame, Plane, SHAPE_VALUES};
 pub use linear::Linear;
-pub use motion::{Reduce, Step};
+pub use motion::{CopyRows, Reduce, Step};
 pub use pack::{Pack, Packed, dot};
 pub use table::{TableStrains, TableStress};

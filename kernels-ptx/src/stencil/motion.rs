@@ -1,4 +1,4 @@
-//! A step in time, and sums along rows. Fields are `[planes, cells]`.
+//! A step in time, and sums and copies of rows. Fields are `[planes, cells]`.
 
 use super::pack::{Pack, Packed};
 use crate::{Float, In, Out};
@@ -61,5 +61,30 @@ impl<T: Float> Packed<T> for Reduce<T> {
             }
         }
         self.out.set(row, if self.takes_largest == 0 { result.total() } else { result.largest() });
+    }
+}
+
+/// Copies some rows of a plane into a list `[rows, width]`, or back. Each row is one item.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct CopyRows<T> {
+    pub rows: In<u32>,
+    pub from: In<T>,
+    pub to: Out<T>,
+    pub width: usize,
+    /// Whether `to` is the field.
+    pub to_field: usize,
+}
+
+impl<T: Float> Packed<T> for CopyRows<T> {
+    const NAME: &'static str = "copy_rows";
+
+    #[inline(always)]
+    unsafe fn run<P: Pack<T>>(&self, row: usize, _: usize) {
+        let (in_field, in_list) = (self.rows.index(row), row * self.width);
+        let (from, to) = if self.to_field == 0 { (in_field, in_list) } else { (in_list, in_field) };
+        for at in 0..self.width {
+            self.to.set(to + at, self.from.get(from + at));
+        }
     }
 }

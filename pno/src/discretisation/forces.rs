@@ -4,6 +4,7 @@ use super::assembly::{EdgeBlocks, Inverse};
 use crate::error::Result;
 use crate::law::weights::Weights;
 use nalgebra::Matrix3;
+use pno_engine::fused::Plane;
 use pno_engine::{Tape, Tensor};
 use std::sync::Arc;
 
@@ -43,4 +44,34 @@ pub trait Tangent: Send + Sync {
     fn edge_blocks(&self) -> Option<EdgeBlocks> {
         None
     }
+}
+
+/// What an evaluation of the forces does besides.
+#[derive(Clone, Copy, Default)]
+pub struct Asked {
+    /// Bonds that are past their limit break first.
+    pub breaks: bool,
+    /// It follows a step in time, so the energy that breaking takes can be told from the last step's.
+    pub accounts: bool,
+    pub energy: bool,
+}
+
+/// The forces of a law on a body that keeps a state from step to step, with fields that stay on the device.
+///
+/// The body may be divided among processes, which then make each of these calls together. No law or solver can tell.
+pub trait SteppedForces<T> {
+    /// The forces per volume. It may complete `u` where other processes own it.
+    fn forces(&mut self, u: &mut Tensor<T>, asked: Asked) -> Result<Tensor<T>>;
+    /// The sum over the whole body of the products of two fields' values.
+    fn dot(&self, a: &Tensor<T>, b: &Tensor<T>) -> Result<f64>;
+    /// The largest magnitude among a field's values.
+    fn largest(&self, field: &Tensor<T>) -> Result<f64>;
+    /// Each list's sum over the whole body, from the terms of this process's part.
+    fn sums(&self, lists: &[Vec<f64>]) -> Vec<f64>;
+    /// Each plane's sum over the whole body.
+    fn totals<const N: usize>(&self, planes: [Plane; N]) -> Result<[f64; N]>;
+    /// A plane's largest value.
+    fn most(&self, plane: Plane) -> Result<f64>;
+    /// How near the nearest bond is to breaking, where one is its limit, at the field of the last forces.
+    fn peril(&mut self, u: &Tensor<T>) -> Result<f64>;
 }

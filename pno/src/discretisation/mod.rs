@@ -16,7 +16,7 @@ pub mod stencil;
 mod variations;
 
 pub use assembly::{EdgeBlocks, Inverse};
-pub use forces::{Discretisation, Forces, Tangent};
+pub use forces::{Asked, Discretisation, Forces, SteppedForces, Tangent};
 pub use local::{PointForces, PointTangent};
 pub use variations::VariedForces;
 

@@ -10,13 +10,40 @@ use std::path::Path;
 /// Takes an array's values, a few at a time.
 pub type Sink<'a> = &'a mut dyn FnMut(&[f64]);
 
-/// Gives an array's values.
-pub type Source<'a> = &'a dyn Fn(Sink) -> Result<()>;
+/// What a piece can hold for each point.
+#[derive(Clone, Copy)]
+pub enum Quantity {
+    Points,
+    Displacement,
+    Velocity,
+    Stress,
+    Damage,
+    Energy,
+}
 
-/// An array's name, its components per point, and its values.
-pub type Array<'a> = (&'a str, usize, Source<'a>);
+/// An array's type, its name, and its components per point.
+type Heading<'a> = (&'a str, &'a str, usize);
 
-fn array(out: &mut dyn Write, kind: &str, (name, components, give): Array, count: usize) -> io::Result<()> {
+impl Quantity {
+    /// Small motions on top of large ones need all digits.
+    fn heading(self) -> Heading<'static> {
+        match self {
+            Self::Points => ("Float64", "Points", 3),
+            Self::Displacement => ("Float64", "displacement", 3),
+            Self::Velocity => ("Float32", "velocity", 3),
+            Self::Stress => ("Float32", "stress", 9),
+            Self::Damage => ("Float32", "damage", 1),
+            Self::Energy => ("Float32", "energy", 1),
+        }
+    }
+}
+
+fn array(
+    out: &mut dyn Write,
+    (kind, name, components): Heading,
+    count: usize,
+    give: impl FnOnce(Sink) -> Result<()>,
+) -> io::Result<()> {
     writeln!(out, "<DataArray type=\"{kind}\" Name=\"{name}\" NumberOfComponents=\"{components}\" format=\"binary\">")?;
     let size = match kind {
         "Float64" | "Int64" => 8,
@@ -43,12 +70,13 @@ fn array(out: &mut dyn Write, kind: &str, (name, components, give): Array, count
     writeln!(encoder.finish()?, "\n</DataArray>")
 }
 
-/// Without cells, each point is one. The points and the first field are in `f64`, and the others in `f32`.
+/// A piece of `count` points, each of which is a cell if there are no others. `give` makes each quantity's values.
 pub fn write_piece(
     path: &Path,
-    (count, points): (usize, Source),
+    count: usize,
     cells: Option<(Shape, &[u32])>,
-    fields: &[Array],
+    fields: &[Quantity],
+    mut give: impl FnMut(Quantity, Sink) -> Result<()>,
 ) -> Result<()> {
     let (shape, corners) = cells.map_or((Shape::Vertex, None), |(shape, corners)| (shape, Some(corners)));
     let (each, entries) = (shape.corners(), corners.map_or(count, <[u32]>::len));
@@ -57,7 +85,7 @@ pub fn write_piece(
             (0..count).for_each(|at| sink(&[value(at) as f64]));
             Ok(())
         };
-        array(out, kind, (name, 1, &give), count)
+        array(out, (kind, name, 1), count, give)
     };
     file::write_with(path, |out| {
         writeln!(out, "<?xml version=\"1.0\"?>")?;
@@ -70,14 +98,14 @@ pub fn write_piece(
             "<UnstructuredGrid>\n<Piece NumberOfPoints=\"{count}\" NumberOfCells=\"{}\">\n<Points>",
             entries / each
         )?;
-        array(out, "Float64", ("Points", 3, points), count)?;
+        array(out, Quantity::Points.heading(), count, |sink| give(Quantity::Points, sink))?;
         writeln!(out, "</Points>\n<Cells>")?;
         numbered(out, "Int64", "connectivity", entries, &|at| corners.map_or(at, |corners| corners[at] as usize))?;
         numbered(out, "Int64", "offsets", entries / each, &|cell| (cell + 1) * each)?;
         numbered(out, "UInt8", "types", entries / each, &|_| shape as usize)?;
         writeln!(out, "</Cells>\n<PointData>")?;
-        for (at, &field) in fields.iter().enumerate() {
-            array(out, if at == 0 { "Float64" } else { "Float32" }, field, count)?;
+        for &field in fields {
+            array(out, field.heading(), count, |sink| give(field, sink))?;
         }
         writeln!(out, "</PointData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>")
     })

@@ -10,7 +10,7 @@ use crate::discretisation::points::Points;
 use crate::discretisation::{Forces, PointForces};
 use crate::equilibrium::{Balance, Samples};
 use crate::error::Result;
-use crate::formats::series::{self, Sink};
+use crate::formats::series::{self, Quantity, Sink};
 use crate::formats::{records, vtu};
 use crate::law::ENERGY_SPACINGS;
 use crate::linear::{add_to, dot, plus, scaled};
@@ -222,23 +222,11 @@ impl Settles for OnCells {
         self.rate = scaled((to - from).recip(), &self.body().unknowns_of(&plus(&self.found, -1.0, &self.field)));
         self.field = std::mem::take(&mut self.found);
     }
-
-    fn crack(&mut self, _: &Plan, _: f64, last: &Reading) -> Result<(Reading, bool)> {
-        Ok((last.clone(), true))
-    }
-
-    fn settle_down(&mut self, _: f64) -> Result<()> {
-        Ok(())
-    }
 }
 
 impl Kept for OnCells {
     fn block(&self) -> Block {
         [0..1, 0..1]
-    }
-
-    fn needed(&self) -> Block {
-        self.block()
     }
 
     fn save(&self, put: &mut dyn FnMut(&[f64])) -> Result<()> {
@@ -263,17 +251,17 @@ impl Kept for OnCells {
         let (geometry, stresses) = (&self.plan.shape.geometry, self.stresses()?);
         let displacements = Vec::from_iter((0..geometry.points.len()).flat_map(|node| self.displacement(node)));
         let stresses = Vec::from_iter(stresses.iter().flat_map(|stress| stress.iter().copied()));
-        let [points, displacements, stresses] =
-            [geometry.points.as_flattened(), &displacements, &stresses].map(|values| {
-                move |sink: Sink| {
-                    sink(values);
-                    Ok(())
-                }
+        let give = |quantity: Quantity, sink: Sink| {
+            sink(match quantity {
+                Quantity::Points => geometry.points.as_flattened(),
+                Quantity::Displacement => &displacements,
+                _ => &stresses,
             });
+            Ok(())
+        };
         let shape = if self.body().dims == 2 { vtu::Shape::Triangle } else { vtu::Shape::Tetrahedron };
-        let fields: [series::Array; 2] = [("displacement", 3, &displacements), ("stress", 9, &stresses)];
-        series::write_piece(path, (geometry.points.len(), &points), Some((shape, &geometry.mesh.corners)), &fields)
-            .map(|()| true)
+        let (cells, fields) = (Some((shape, &geometry.mesh.corners[..])), [Quantity::Displacement, Quantity::Stress]);
+        series::write_piece(path, geometry.points.len(), cells, &fields, give).map(|()| true)
     }
 
     fn canvas(&self) -> Canvas {
@@ -285,12 +273,12 @@ impl Kept for OnCells {
         Canvas { rest: nodes.iter().map(rest).collect(), triangles, side: 0.0 }
     }
 
-    fn sketch(&mut self) -> Result<Vec<[f32; 4]>> {
+    fn sketch(&mut self) -> Result<Vec<(usize, [f32; 4])>> {
         let ([across, up], stresses) = (seen_axes(self.plan.dims(), self.plan.shape.sides()), self.stresses()?);
         let point = |node: u32| {
             let u = self.displacement(node as usize);
             [u[across], u[up], 0.0, von_mises(&stresses[node as usize])].map(|value| value as f32)
         };
-        Ok(self.seen().0.into_iter().map(point).collect())
+        Ok(self.seen().0.into_iter().map(point).enumerate().collect())
     }
 }

@@ -151,7 +151,7 @@ impl Folder {
             saved.bits
         );
         let is_needed = |(name, block): &&(String, Block)| {
-            is_numbered(name, &[STATE]) && !parts::is_empty(&parts::common(block, &body.needed()))
+            is_numbered(name, &[STATE]) && !parts::is_empty(&parts::common(block, &body.block()))
         };
         let paths = Vec::from_iter(saved.pieces.iter().filter(is_needed).map(|(name, _)| self.path.join(name)));
         if !saved.record.is_finished {

@@ -131,7 +131,12 @@ impl Simulation {
                 self.record.frames.push((time, folder.write_frame(self.record.frames.len() + 1, self.course.body())?));
             }
             if is_last || is_among(row, rows, SKETCHES) {
-                folder.write_sketch(row, &Sketch { time, points: self.course.body().sketch()? })?;
+                let mut points = self.ranks.gather(self.course.body().sketch()?)?.concat();
+                points.sort_unstable_by_key(|(number, _)| *number);
+                folder.write_sketch(
+                    row,
+                    &Sketch { time, points: points.into_iter().map(|(_, point)| point).collect() },
+                )?;
             }
         }
         (self.record.is_finished, self.record.ending) = (is_last, ending);

@@ -74,16 +74,14 @@ pub fn von_mises(stress: &nalgebra::Matrix3<f64>) -> f64 {
 pub trait Kept {
     /// The rows that this process keeps.
     fn block(&self) -> Block;
-    /// Those that it needs of a checkpoint.
-    fn needed(&self) -> Block;
     fn save(&self, put: &mut dyn FnMut(&[f64])) -> Result<()>;
     /// Takes what it needs from the files that processes have saved.
     fn restore(&mut self, paths: &[&Path]) -> Result<()>;
     /// Writes this process's piece of the fields, unless it has no node, and says whether it did.
     fn write_fields(&mut self, path: &Path) -> Result<bool>;
     fn canvas(&self) -> Canvas;
-    /// The same on every process.
-    fn sketch(&mut self) -> Result<Vec<[f32; 4]>>;
+    /// This process's points of a [`Sketch`], each with its number.
+    fn sketch(&mut self) -> Result<Vec<(usize, [f32; 4])>>;
 }
 
 /// A way through a job's time.

@@ -35,9 +35,13 @@ pub trait Settles: Send {
     fn attempt(&mut self, plan: &Plan, from: f64, to: f64) -> Result<Option<Reading>>;
     fn accept(&mut self, from: f64, to: f64);
     /// Breaks bonds until none is due. It gives the last equilibrium, and whether that is the end of the breaking.
-    fn crack(&mut self, plan: &Plan, time: f64, last: &Reading) -> Result<(Reading, bool)>;
-    /// Forgets whatever a checkpoint does not keep. `peak` is the largest reaction so far.
-    fn settle_down(&mut self, peak: f64) -> Result<()>;
+    fn crack(&mut self, _: &Plan, _time: f64, last: &Reading) -> Result<(Reading, bool)> {
+        Ok((last.clone(), true))
+    }
+    /// Forgets whatever a checkpoint does not keep, given the largest reaction so far.
+    fn settle_down(&mut self, _peak: f64) -> Result<()> {
+        Ok(())
+    }
 }
 
 #[derive(Default, Deserialize, Serialize)]

@@ -20,10 +20,10 @@ pub trait Link: std::fmt::Debug + Send + Sync + std::panic::RefUnwindSafe {
 
     /// Sends each message to its rank, and replaces it by the one of the same length that this rank sends back.
     ///
-    /// `meanwhile` should run while they are under way.
-    fn exchange(&self, messages: &mut [(usize, Vec<u8>)], meanwhile: &mut dyn FnMut()) {
+    /// `meanwhile` does a piece of other work while they are under way, and says whether it should be called again.
+    fn exchange(&self, messages: &mut [(usize, Vec<u8>)], meanwhile: &mut dyn FnMut() -> bool) {
         let all = self.gather(&postcard::to_allocvec(&*messages).unwrap_or_default());
-        meanwhile();
+        while meanwhile() {}
         for (rank, message) in messages {
             let theirs: Vec<(usize, Vec<u8>)> = postcard::from_bytes(&all[*rank]).unwrap_or_default();
             *message = theirs.into_iter().find(|(to, _)| *to == self.rank()).unwrap_or_default().1;
@@ -100,7 +100,7 @@ impl Ranks {
             senders.push(sender);
         }
         let mut messages = Vec::from_iter(messages);
-        self.exchange(&mut messages, &mut || ());
+        self.exchange(&mut messages, &mut || false);
         let received = messages.into_iter().filter(|(rank, _)| senders.contains(rank));
         received.map(|(_, bytes)| postcard::from_bytes(&bytes).map_err(|_| out_of_step())).collect()
     }
@@ -132,15 +132,15 @@ impl Ranks {
     }
 
     /// See [`Link::exchange`].
-    pub(crate) fn exchange(&self, messages: &mut [(usize, Vec<u8>)], meanwhile: &mut dyn FnMut()) {
+    pub(crate) fn exchange(&self, messages: &mut [(usize, Vec<u8>)], meanwhile: &mut dyn FnMut() -> bool) {
         match &self.0 {
             Some(link) => link.exchange(messages, meanwhile),
-            None => meanwhile(),
+            None => while meanwhile() {},
         }
     }
 
     /// The sum of each list's terms over all processes. Its bits do not depend on who has which term.
-    pub(crate) fn totals(&self, lists: &[&[f64]]) -> Vec<f64> {
+    pub(crate) fn totals(&self, lists: &[Vec<f64>]) -> Vec<f64> {
         let mut digits = Vec::from_iter(lists.iter().flat_map(|terms| exact::digits(terms)));
         self.add(&mut digits);
         digits.chunks(exact::DIGITS).map(exact::value).collect()

@@ -2,7 +2,9 @@
 
 use super::thread::{block, thread};
 use crate::gpu::{BLOCK, OnRows};
-use crate::stencil::{Break, EnergyStress, Force, Gradients, Linear, Packed, Reduce, Step, TableStrains, TableStress};
+use crate::stencil::{
+    Break, CopyRows, EnergyStress, Force, Gradients, Linear, Packed, Reduce, Step, TableStrains, TableStress,
+};
 
 #[inline(always)]
 unsafe fn run<K: Packed<f32>>(on: &OnRows<K>) {
@@ -38,6 +40,7 @@ entries! {
     table_strains_3d: TableStrains<f32, 3>,
     table_stress_2d: TableStress<f32, 2>,
     table_stress_3d: TableStress<f32, 3>,
+    copy_rows: CopyRows<f32>,
     reduce: Reduce<f32>,
     step: Step<f32>,
 }

@@ -2,6 +2,7 @@
 
 use super::faces::Line;
 use crate::body::{Point, parts};
+use crate::discretisation::SteppedForces;
 use crate::discretisation::stencil::OnStencil;
 use crate::error::Result;
 use crate::law::solid::Solid;
@@ -94,10 +95,7 @@ impl<T: Real> Held<T> {
                 terms[3 * holds + loads].push(work);
             }
         }
-        let totals = crate::linear::scaled(
-            self.volume,
-            &self.bonds.ranks.totals(&Vec::from_iter(terms.iter().map(Vec::as_slice))),
-        );
+        let totals = crate::linear::scaled(self.volume, &self.bonds.sums(&terms));
         Ok(Tally {
             reactions: totals[..3 * holds].as_chunks().0.into(),
             travels: totals[3 * holds..][..loads].into(),

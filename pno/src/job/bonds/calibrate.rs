@@ -11,6 +11,7 @@ use super::limits::Limits;
 use super::slow::{Setting, Slow};
 use crate::body::fill::{Face, Fill, stepped};
 use crate::body::grid_indices;
+use crate::discretisation::SteppedForces;
 use crate::discretisation::stencil::{Family, OnStencil};
 use crate::error::Result;
 use crate::job::statics::Settles;

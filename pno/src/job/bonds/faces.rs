@@ -5,7 +5,8 @@
 
 use crate::body::fill::{Face, Fill, Index, stepped};
 use crate::body::{Point, grid_indices};
-use crate::discretisation::stencil::{Asked, Family, OnStencil};
+use crate::discretisation::stencil::{Family, OnStencil};
+use crate::discretisation::{Asked, SteppedForces};
 use crate::error::Result;
 use crate::import::Place;
 use crate::job::actions::Load;

@@ -6,12 +6,11 @@ use crate::body::parts::{self, Block};
 use crate::body::{Point, grid_indices};
 use crate::error::Result;
 use crate::formats::records;
-use crate::formats::series::{self, Sink};
+use crate::formats::series::{self, Quantity, Sink};
 use crate::job::state::{Canvas, Kept, seen_axes, von_mises};
 use nalgebra::Matrix3;
 use pno_engine::fused::Plane;
 use pno_engine::{Real, Tensor};
-use std::cell::RefCell;
 use std::path::Path;
 
 /// About the nodes whose stresses are computed at once, and those in a sketch.
@@ -44,6 +43,41 @@ impl<T: Real> Held<T> {
         if nodes.is_empty() { Ok(Vec::new()) } else { self.solid.true_stresses(&Vec::from_iter(own.copied())) }
     }
 
+    /// Gives a quantity at each of this process's nodes.
+    fn give(&mut self, quantity: Quantity, sink: Sink) -> Result<()> {
+        let own_cells = || self.own_nodes().map(|(_, cell)| cell);
+        match quantity {
+            Quantity::Points => self.own_nodes().for_each(|(node, _)| sink(&self.bonds.fill.centre(node))),
+            Quantity::Displacement => {
+                let u = self.u.read()?;
+                own_cells().for_each(|cell| sink(&self.vector(&u, cell)));
+            }
+            Quantity::Velocity => {
+                let Some((forces, kick)) = &self.pending else { return Ok(()) };
+                let (velocity, forces) = (self.velocity.read()?, forces.read()?);
+                for cell in own_cells() {
+                    let (before, force) = (self.vector(&velocity, cell), self.vector(&forces, cell));
+                    sink(&[0, 1, 2].map(|axis| before[axis] + 0.5 * kick * force[axis]));
+                }
+            }
+            Quantity::Damage => {
+                self.bonds.stencil.inspect(|kept, _| own_cells().for_each(|cell| sink(&[damage(kept, cell)])))?
+            }
+            Quantity::Energy => {
+                self.bonds.stencil.inspect(|kept, _| own_cells().for_each(|cell| sink(&[kept(Plane::Energy, cell)])))?
+            }
+            Quantity::Stress => {
+                let cells = self.bonds.cells.clone();
+                for rows in Vec::from_iter(parts::rows_of(&cells.own)).chunks((BATCH / cells.width).max(1) as usize) {
+                    let nodes = rows.iter().flat_map(|&[a, b]| Vec::from_iter(cells.in_block(&[a..a + 1, b..b + 1])));
+                    let nodes = Vec::from_iter(nodes.filter(|(node, _)| self.bonds.fill.has(*node)));
+                    self.stresses(&nodes)?.iter().for_each(|stress| sink(stress.as_slice()));
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// The nodes of a sketch, in the middle of a solid, and the steps between them.
     fn sketched(&self) -> (Vec<Index>, i64) {
         let fill = &self.bonds.fill;
@@ -66,10 +100,6 @@ impl<T: Real> Held<T> {
 impl<T: Real> Kept for Held<T> {
     fn block(&self) -> Block {
         self.bonds.cells.own.clone()
-    }
-
-    fn needed(&self) -> Block {
-        self.bonds.cells.felt.clone()
     }
 
     /// For each row: its two indices, its values plane by plane, and then each broken bond's place and number.
@@ -104,11 +134,9 @@ impl<T: Real> Kept for Held<T> {
             records::read(path, |values| {
                 let Some((head, pairs)) = values.split_at_checked(2 + planes * width) else { return false };
                 let (row, pairs) = ([head[0] as i64, head[1] as i64], pairs.as_chunks::<2>().0);
-                if parts::has_row(&cells.felt, row) {
+                if parts::has_row(&cells.own, row) {
                     let start = cells.start_of(row);
-                    // The halo's motion is its owner's.
-                    let first = if parts::has_row(&cells.own, row) { 0 } else { 2 * dims };
-                    for (plane, values) in saved.iter_mut().zip(head[2..].chunks(width)).skip(first) {
+                    for (plane, values) in saved.iter_mut().zip(head[2..].chunks(width)) {
                         plane[start..].iter_mut().zip(values).for_each(|(own, &value)| *own = T::of(value));
                     }
                     broken.extend(pairs.iter().map(|&[place, bond]| (start + place as usize, bond as usize)));
@@ -127,60 +155,13 @@ impl<T: Real> Kept for Held<T> {
     }
 
     fn write_fields(&mut self, path: &Path) -> Result<bool> {
-        let (count, is_moving, this) = (self.own_nodes().count(), self.pending.is_some(), RefCell::new(self));
-        if count == 0 {
-            return Ok(false);
+        let count = self.own_nodes().count();
+        let mut fields = vec![Quantity::Displacement, Quantity::Stress, Quantity::Damage, Quantity::Energy];
+        fields.extend(self.pending.is_some().then_some(Quantity::Velocity));
+        if count > 0 {
+            series::write_piece(path, count, None, &fields, |quantity, sink| self.give(quantity, sink))?;
         }
-        let points = |sink: Sink| {
-            let this = this.borrow();
-            this.own_nodes().for_each(|(node, _)| sink(&this.bonds.fill.centre(node)));
-            Ok(())
-        };
-        let displacements = |sink: Sink| {
-            let this = this.borrow();
-            let u = this.u.read()?;
-            this.own_nodes().for_each(|(_, cell)| sink(&this.vector(&u, cell)));
-            Ok(())
-        };
-        let velocities = |sink: Sink| {
-            let this = this.borrow();
-            let Some((forces, kick)) = &this.pending else { return Ok(()) };
-            let (velocity, forces) = (this.velocity.read()?, forces.read()?);
-            for (_, cell) in this.own_nodes() {
-                let (before, force) = (this.vector(&velocity, cell), this.vector(&forces, cell));
-                sink(&[0, 1, 2].map(|axis| before[axis] + 0.5 * kick * force[axis]));
-            }
-            Ok(())
-        };
-        let stresses = |sink: Sink| {
-            let mut this = this.borrow_mut();
-            let cells = this.bonds.cells.clone();
-            for rows in Vec::from_iter(parts::rows_of(&cells.own)).chunks((BATCH / cells.width).max(1) as usize) {
-                let nodes = rows.iter().flat_map(|&[a, b]| cells.in_block(&[a..a + 1, b..b + 1]).collect::<Vec<_>>());
-                let nodes = Vec::from_iter(nodes.filter(|(node, _)| this.bonds.fill.has(*node)));
-                this.stresses(&nodes)?.iter().for_each(|stress| sink(stress.as_slice()));
-            }
-            Ok(())
-        };
-        let of_cells = |value: fn(&dyn Fn(Plane, usize) -> f64, usize) -> f64| {
-            let this = &this;
-            move |sink: Sink| {
-                let this = this.borrow();
-                Ok(this
-                    .bonds
-                    .stencil
-                    .inspect(|kept, _| this.own_nodes().for_each(|(_, cell)| sink(&[value(kept, cell)])))?)
-            }
-        };
-        let (damages, energies) = (of_cells(damage), of_cells(|kept, cell| kept(Plane::Energy, cell)));
-        let mut fields: Vec<series::Array> = vec![
-            ("displacement", 3, &displacements),
-            ("stress", 9, &stresses),
-            ("damage", 1, &damages),
-            ("energy", 1, &energies),
-        ];
-        fields.extend(is_moving.then_some(("velocity", 3, &velocities as _)));
-        series::write_piece(path, (count, &points), None, &fields).map(|()| true)
+        Ok(count > 0)
     }
 
     fn canvas(&self) -> Canvas {
@@ -193,7 +174,7 @@ impl<T: Real> Kept for Held<T> {
         }
     }
 
-    fn sketch(&mut self) -> Result<Vec<[f32; 4]>> {
+    fn sketch(&mut self) -> Result<Vec<(usize, [f32; 4])>> {
         let (cells, all, [across, up]) = (self.bonds.cells.clone(), self.sketched().0, self.seen());
         let mut own = Vec::from_iter((0..all.len()).filter(|&at| parts::has_row(&cells.own, cells.row_of(all[at]))));
         own.sort_by_key(|&at| cells.of(all[at]));
@@ -219,8 +200,6 @@ impl<T: Real> Kept for Held<T> {
                 ];
             }
         })?;
-        let mut sketch = vec![[0.0; 4]; all.len()];
-        self.bonds.ranks.gather(points)?.into_iter().flatten().for_each(|(at, point)| sketch[at] = point);
-        Ok(sketch)
+        Ok(points)
     }
 }

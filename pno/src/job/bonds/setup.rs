@@ -6,6 +6,7 @@ use super::cracks::Crack;
 use super::faces::{Grip, Line, Liner, faces_of};
 use crate::body::fill::Fill;
 use crate::body::{grid_indices, norm, parts};
+use crate::discretisation::SteppedForces;
 use crate::discretisation::stencil::{Family, OnStencil};
 use crate::error::Result;
 use crate::job::plan::{Course, Plan};

@@ -2,7 +2,7 @@
 
 use super::body::Held;
 use crate::body::norm;
-use crate::discretisation::stencil::Asked;
+use crate::discretisation::{Asked, SteppedForces};
 use crate::error::Result;
 use crate::job::plan::Plan;
 use crate::job::state::Kept;
