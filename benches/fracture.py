@@ -5,6 +5,7 @@ import csv
 import math
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import meshio
@@ -58,24 +59,32 @@ def strip_energy(runner: Runner, law: str, stretch: float) -> float:
     return float(np.trapezoid(np.load(runner.folder / "P.npy")[:, 1, 1], stretches))
 
 
+def slanted_strip(runner: Runner, degrees: float, travel: float) -> tuple[str, str]:
+    """The body and the holds of a strip that is turned against the grid of nodes."""
+    cosine, sine = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    turn = np.array([[cosine, sine], [-sine, cosine]])
+    corners = np.array([[0, 0], [5, 0], [5, 1], [0, 1]]) @ turn
+    nodes = "".join(f"{number}, {x}, {y}\n" for number, (x, y) in enumerate(corners, 1))
+    sets = "*NSET, NSET=lower\n1, 2\n*NSET, NSET=upper\n3, 4\n"
+    (runner.folder / "strip.inp").write_text(f"*NODE\n{nodes}*ELEMENT, TYPE=CPS4\n1, 1, 2, 3, 4\n{sets}")
+    crack = (np.array([[-0.1, 0.5], [1.5, 0.5]]) @ turn).tolist()
+    return f'mesh = "strip.inp", cracks = [{crack}]', pulled("lower", "upper", *(travel * turn[1]))
+
+
 def tearing(runner: Runner, args: argparse.Namespace) -> Rows:
     run(runner.pno, "train", ROOT / "data/curves.csv", "--out", runner.folder / "rubber")
-    for name, law in {"neo-Hookean": RUBBER, "learned": f'"{runner.folder / "rubber"}"'}.items():
-        for stretch in 1.01, 1.5, 2.5:
-            toughness, travel = strip_energy(runner, law, stretch), 1.2 * (stretch - 1)
-            for nodes in args.heights:
-                body = f"box = [5, 1], thickness = 1, spacing = {1 / nodes}, toughness = {toughness}"
-                holds = pulled("bottom", "top", 0, travel)
-                history = runner.job(
-                    law, f"{body}, cracks = [[[0, 0.5], [1.5, 0.5]]]", holds, "steps = 120, frames = 0"
-                )
-                torn = np.flatnonzero(history["crack_area"] > 0.5)
-                found = (
-                    strip_energy(runner, law, 1 + travel * (history["time"][torn[0]] - 1 / 240)) / toughness
-                    if len(torn)
-                    else math.nan
-                )
-                yield runner.row(f"strip, {name}, stretch {stretch}, {nodes} nodes high: W H / G", f"{found:.3f}", "1")
+    laws = {"neo-Hookean": RUBBER, "learned": f'"{runner.folder / "rubber"}"'}
+    for degrees, (name, law), stretch, nodes in product(args.angles, laws.items(), (1.01, 1.5, 2.5), args.heights):
+        toughness, travel = strip_energy(runner, law, stretch), (1.3 if degrees else 1.2) * (stretch - 1)
+        body, holds = "box = [5, 1], cracks = [[[0, 0.5], [1.5, 0.5]]]", pulled("bottom", "top", 0, travel)
+        if degrees:
+            body, holds = slanted_strip(runner, degrees, travel)
+        body += f", thickness = 1, spacing = {1 / nodes}, toughness = {toughness}"
+        history = runner.job(law, body, holds, "steps = 120, frames = 0")
+        torn = history["time"][history["crack_area"] > 0.5]
+        found = strip_energy(runner, law, 1 + travel * (torn[0] - 1 / 240)) / toughness if len(torn) else math.nan
+        case = f"strip at {degrees:g}°, {name}, stretch {stretch}, {nodes} nodes high: W H / G"
+        yield runner.row(case, f"{found:.3f}", "1")
 
 
 def griffith(runner: Runner, args: argparse.Namespace) -> Rows:
@@ -155,6 +164,7 @@ CASES = {case.__name__: case for case in (hole, pulse, griffith, classics, teari
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("cases", nargs="*", default=list(CASES), help=f"any of {', '.join(CASES)}")
     parser.add_argument("--heights", type=int, nargs="+", default=[20, 32], help="the strip's nodes")
+    parser.add_argument("--angles", type=float, nargs="+", default=[0, 30], help="its degrees against the grid")
 
 
 def rows(args: argparse.Namespace) -> Rows:

@@ -101,6 +101,17 @@ fn a_failure_is_told_once_and_ranks_that_differ_are_refused() {
     }
 }
 
+#[test]
+fn a_sample_that_one_rank_cannot_score_is_a_warning_and_leaves_none_waiting() {
+    let (scratch, split) = (Scratch::new(), sheet(7, 4, true));
+    ["data/train", "data/test"].iter().for_each(|name| split.write(&scratch.path(name)).unwrap());
+    let far = |sample: usize| split.load(sample).unwrap().iter().map(move |b| if sample == 3 { 1e30 * b } else { *b });
+    pno::write_array(&scratch.path("data/test/b.npy"), &[4, 49, 2], &Vec::from_iter((0..4).flat_map(far))).unwrap();
+    let output = mpirun(&scratch, &[(2, &format!("train data --out run --epochs 1 {SMALL}"))]).output().unwrap();
+    assert_refused(&output, 0, &["test cannot be scored", "rank 1", "sample 3"]);
+    assert!(scratch.path("run/report.html").exists());
+}
+
 fn coarse_plate(form: &str, time: f64) -> String {
     struck_plate(form, time).replace("spacing = 0.5, horizon = 1.01", "spacing = 1, horizon = 2.01")
 }

@@ -6,6 +6,8 @@ use pno::{Hint, Setting};
 use std::fmt::Display;
 use std::io::Write;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc;
+use std::time::Duration;
 
 static SILENCED: AtomicBool = AtomicBool::new(false);
 
@@ -165,4 +167,18 @@ pub fn law_words(model: &pno::Model) -> String {
         .chain(constants(model))
         .collect::<Vec<_>>()
         .join("\n")
+}
+
+/// Does some work that shows no progress, and says why it is slow once it has taken some seconds.
+pub fn telling_if_slow<R>(reason: &str, work: impl FnOnce() -> R) -> R {
+    std::thread::scope(|scope| {
+        let (_working, done) = mpsc::channel::<()>();
+        // Without a thread to spare, the work goes on in silence.
+        let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
+            if done.recv_timeout(Duration::from_secs(10)) == Err(mpsc::RecvTimeoutError::Timeout) {
+                tell(reason);
+            }
+        });
+        work()
+    })
 }

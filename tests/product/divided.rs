@@ -1,4 +1,4 @@
-//! Data that are divided among ranks, which are threads here.
+//! Data and bodies that are divided among ranks, which are threads here.
 
 use crate::support::{Scratch, assert_close, assert_error, fixture, sheet, small};
 use pno::{
@@ -197,5 +197,22 @@ fn divided_data_are_refused_where_one_process_would_need_them_all() {
         let problem = Problem::<f64>::new(&Device::cpu(), &model, &data.train).unwrap();
         let others = [data.train.samples() - 1, 0][ranks.rank()];
         assert_error(problem.solve(others, pno::Layer::Data, &Default::default()), &["another rank holds"]);
+    });
+}
+
+#[test]
+fn a_crack_runs_through_a_network_as_in_one_process() {
+    let scratch = Scratch::trained();
+    let text = "law = 'run'
+        body = { box = [20, 14], thickness = 1, spacing = 1, density = 1, toughness = 0.002, cracks = [[[0, 6], [6, 8]]] }
+        hold = [{ where = 'bottom', u = { x = 0, y = 0 } }, { where = 'top', u = { x = 0, y = 0.6 } }]
+        run = { time = 30 }";
+    let job = pno::Job::read(&scratch.write("job.toml", text)).unwrap();
+    let alone = job.run::<f64>(&Device::cpu()).unwrap();
+    assert!(alone[alone.len() - 1].crack_area > 5.0, "{:?}", alone.last());
+    on_ranks(3, |ranks| {
+        let mut simulation = job.start::<f64>(&Device::cpu(), ranks).unwrap();
+        (0..simulation.rows()).for_each(|_| simulation.advance().unwrap());
+        assert_eq!(simulation.history(), alone);
     });
 }

@@ -24,6 +24,15 @@ fn a_strip_tears_when_its_energy_reaches_the_toughness() {
 }
 
 #[test]
+fn only_a_crack_that_is_slanted_to_the_grid_gets_a_note() {
+    for (tip, is_slanted) in [("[8, 11]", false), ("[8, 12]", true)] {
+        let job = pno::Job::parse(&struck_plate("lps", 1.0).replace("[8, 11]", tip), "job.toml".as_ref()).unwrap();
+        let simulation = job.start::<f64>(&pno::Device::cpu(), &pno::Ranks::default()).unwrap();
+        assert_eq!(simulation.notes().iter().any(|note| note.contains("slanted")), is_slanted);
+    }
+}
+
+#[test]
 fn a_closed_crack_carries_pressure_and_does_not_grow() {
     let pressed = |cracks: &str| {
         job(&format!(

@@ -78,22 +78,22 @@ impl Link for World {
 }
 
 /// Why the processes cannot work together, if they cannot.
-fn fault(granted: Option<mpi::Threading>) -> Option<String> {
-    let joined = World.count();
+fn fault(joined: usize, threads: usize, granted: Option<mpi::Threading>) -> Option<String> {
     if let Some((name, count)) = launcher::count().filter(|&(_, count)| count != joined) {
         return Some(format!(
             "{name} says that {count} processes were started, but MPI has joined {joined}, so they would overwrite each other's work; start them with the mpirun of the MPI that pno was built with, or with srun --mpi=pmix"
         ));
     }
     let has_threads = granted.is_some_and(|granted| granted >= mpi::Threading::Funneled);
-    (!has_threads && rayon::current_num_threads() > 1)
+    (!has_threads && threads > 1)
         .then(|| "this MPI does not allow a process to have threads; pass --threads 1, or use another MPI".into())
 }
 
 /// A failure in any process ends them all, as the others may be waiting for it.
 pub fn run(command: impl FnOnce(&Ranks) -> u8) -> u8 {
     let universe = mpi::initialize_with_threading(mpi::Threading::Funneled);
-    if let Some(fault) = fault(universe.as_ref().map(|(_, granted)| *granted)) {
+    let granted = universe.as_ref().map(|(_, granted)| *granted);
+    if let Some(fault) = fault(World.count(), rayon::current_num_threads(), granted) {
         output::tell(format!("error: {fault}"));
         return 1;
     }
@@ -106,4 +106,16 @@ pub fn run(command: impl FnOnce(&Ranks) -> u8) -> u8 {
         SimpleCommunicator::world().abort(status.into());
     }
     status
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use mpi::Threading::{Funneled, Single};
+
+    #[test]
+    fn threads_are_refused_only_where_mpi_does_not_grant_them() {
+        assert!(fault(1, 4, Some(Single)).is_some_and(|fault| fault.contains("--threads 1")));
+        assert_eq!((fault(1, 1, Some(Single)), fault(1, 4, Some(Funneled))), (None, None));
+    }
 }

@@ -1,6 +1,6 @@
 //! `pno run`.
 
-use crate::output::{progress_bar, say, say_json, short, table, tell, tell_notes};
+use crate::output::{progress_bar, say, say_json, short, table, tell, tell_notes, telling_if_slow};
 use crate::report;
 use crate::stop::Stop;
 use anyhow::{Result, bail};
@@ -10,6 +10,8 @@ use std::time::{Duration, Instant};
 
 /// The energies may be out of balance by this fraction of the work before that is worth a warning.
 const UNBALANCED: f64 = 0.05;
+const SLOW_START: &str =
+    "still building the body; calibrating a toughness can take minutes in a nearly incompressible solid";
 
 #[derive(clap::Args)]
 #[command(
@@ -70,7 +72,7 @@ pub fn run<T: Real>(device: &Device, ranks: &Ranks, args: &Args) -> Result<()> {
         }
     }
     let ranks = if job.has_bonds() { ranks } else { &alone };
-    let mut simulation = job.start::<T>(device, ranks)?;
+    let mut simulation = telling_if_slow(SLOW_START, || job.start::<T>(device, ranks))?;
     tell_notes(simulation.notes());
     let existing = match (args.overwrite, args.resume) {
         (true, _) => Existing::Overwrite,

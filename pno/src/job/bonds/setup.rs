@@ -22,6 +22,8 @@ use rustc_hash::FxHashSet;
 const HORIZON: f64 = 3.015;
 const SHORTEST: f64 = 1.5;
 const LONGEST: [f64; 2] = [10.0, 5.1];
+/// From so many degrees on, a crack is measurably tougher than one along the grid.
+const SLANTED: f64 = 2.0;
 
 pub struct Prepared<T> {
     pub body: Held<T>,
@@ -178,6 +180,12 @@ pub fn prepare<T: Real>(device: &Device, plan: &Plan, ranks: &Ranks) -> Result<P
             "at this toughness, bonds break at a strain of {}",
             if least == most { least } else { format!("{least} to {most}") }
         ));
+        if cracks.iter().flatten().any(|crack| crack.normal[crack.axis()].abs() < SLANTED.to_radians().cos()) {
+            notes.push(
+                "a crack that is slanted to the grid takes up to half as much energy again to run, and turns along the grid; if you can, turn the body so that it lies along an axis"
+                    .into(),
+            );
+        }
         bonds.stencil.set_limits(&strains);
     }
     let mut body = Held::new(solid, bonds, plan.thickness, &holds, &loads, [plan.holds.len(), plan.loads.len()])?;
