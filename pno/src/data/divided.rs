@@ -1,6 +1,6 @@
 //! A split whose samples are divided among processes.
 
-use super::split::{Fields, Split};
+use super::split::Split;
 use crate::error::Result;
 use crate::ranks::{Holders, Ranks};
 use serde::Serialize;
@@ -24,11 +24,9 @@ impl Split {
         if ranks.count() > 1 && self.specimen.is_none() {
             self.holders = Holders::in_blocks(ranks, self.samples());
             let unknown = unknown_field(self.coords.len());
-            for sample in (0..self.samples()).filter(|&sample| !self.holders.is_own(sample)) {
-                [&mut self.u]
-                    .into_iter()
-                    .chain(&mut self.b)
-                    .for_each(|fields: &mut Fields| fields[sample] = unknown.clone());
+            for fields in [&mut self.u].into_iter().chain(&mut self.b) {
+                let others = fields.iter_mut().enumerate().filter(|(sample, _)| !self.holders.is_own(*sample));
+                others.for_each(|(_, field)| *field = unknown.clone());
             }
         }
         Ok(self)

@@ -49,8 +49,8 @@ pub fn run<T: Real>(device: &Device, ranks: &Ranks, args: &Args) -> Result<()> {
     // Scoring may take other bodies than training, which is what the budget was planned for.
     device.set_budget(None);
     let errors = errors(&trainer, device, ranks, &data, false);
-    say(&errors.table)?;
     let Some(valid) = data.valid.gathered()?.filter(|_| run.is_some()) else { return Ok(()) };
+    say(&errors.table)?;
     if !trainer.best_model().formulas().is_empty() {
         say(format!("\n{}\n", law_words(trainer.best_model())))?;
     }

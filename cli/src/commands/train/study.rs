@@ -37,10 +37,13 @@ pub fn run<T: Real>(device: &Device, args: &Args, curves: &Curves, options: &Tra
         progress.show(epoch);
     }
     drop(progress);
+    run.iter().try_for_each(|run| run.save_study(&study))?;
     let valid: Vec<_> = data.iter().map(|data| data.valid.gathered()).collect::<Result<_, _>>()?;
-    let (Some(run), model) = (run, study.model()) else { return Ok(()) };
-    run.save_study(&study)?;
+    if run.is_none() {
+        return Ok(());
+    }
 
+    let model = study.model();
     let curves = Some(curves).filter(|curves| !curves.curves().is_empty());
     curves.map_or(Ok(()), |curves| say(CurveErrors::new(model, curves)?.table()))?;
     for (path, verdict) in paths.iter().zip(study.verdicts()) {
