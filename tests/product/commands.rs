@@ -151,3 +151,14 @@ fn a_closed_pipe_is_quiet() {
     let output = Scratch::new().command("completions bash").stdout(writer).output().unwrap();
     assert!(output.status.success() && output.stderr.is_empty());
 }
+
+#[test]
+fn the_implicit_workload_needs_no_flags_to_be_implicit() {
+    let calls = |flags: &str| {
+        let report = Scratch::new().json(&format!("bench tissue-implicit --steps 1 --json {flags}"));
+        let ops = report["workloads"][0]["ops"].as_array().unwrap().iter();
+        std::collections::BTreeSet::from_iter(ops.map(|op| format!("{} {}", op["name"], op["calls_per_step"])))
+    };
+    assert_eq!(calls(""), calls("--adjoint implicit --start nearby --tol 2e-5"));
+    assert_ne!(calls(""), calls("--adjoint unrolled --max-iter 2"));
+}

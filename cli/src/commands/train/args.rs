@@ -155,11 +155,12 @@ impl Law {
 
 impl Solves {
     pub fn apply(&self, options: &mut TrainOptions) {
-        options.adjoint = self.adjoint;
-        options.start = self.start;
-        options.max_iterations = self.max_iter;
         // A workload's own tolerance belongs to its own adjoint.
-        options.tolerance = self.tol.or(options.tolerance.filter(|_| self.adjoint != Some(Adjoint::Implicit)));
+        if self.adjoint == Some(Adjoint::Implicit) && options.adjoint != self.adjoint {
+            options.tolerance = None;
+        }
+        (options.adjoint, options.start) = (self.adjoint.or(options.adjoint), self.start.or(options.start));
+        (options.max_iterations, options.tolerance) = (self.max_iter, self.tol.or(options.tolerance));
     }
 }
 
