@@ -34,30 +34,34 @@ pub fn on_bonds(split: &Split, body: &Body, bonds: &Bonds) -> Result<Scales> {
     Ok(Scales { strain, force: if loads > 0.0 { force } else { 1.0 } })
 }
 
-/// The scales of a local law. Its strain is what that of bonds would be, by the principal stretches.
-pub fn at_points(split: &Split, body: &Body) -> Result<Scales> {
+/// The scales of a local law, and the least and greatest principal stretch less one. Its strain scale is what that of
+/// bonds would be.
+pub fn at_points(split: &Split, body: &Body) -> Result<(Scales, [f64; 2])> {
     let points = Points::of(body);
-    let add = |(squares, count): (f64, f64), sample: usize| {
-        let field = Sample::of_field(split, body, split.displacement(sample))?.field;
-        let strains = points.stretches(&field).into_iter().flatten();
-        Ok(strains.fold((squares, count), |(squares, count), x| (squares + x * x, count + 1.0)))
+    let add = |(mut squares, mut count, mut range): (f64, f64, [f64; 2]), sample: usize| {
+        for [low, high] in points.stretches(&Sample::of_field(split, body, split.displacement(sample))?.field) {
+            squares = squares + low * low + high * high;
+            count += 2.0;
+            range = widened(range, [low, high]);
+        }
+        Ok((squares, count, range))
     };
-    let (squares, count) = split.holders.fold((0.0, 0.0), add)?;
-    Ok(Scales { strain: 0.5 * f64::sqrt(squares / count), force: body.horizon.powi(-1 - split.dims as i32) })
+    let (squares, count, range) = split.holders.fold((0.0, 0.0, [0.0; 2]), add)?;
+    let force = body.horizon.powi(-1 - split.dims as i32);
+    Ok((Scales { strain: 0.5 * f64::sqrt(squares / count), force }, range))
 }
 
-/// The least and greatest stretch less one.
-pub fn stretch_range(split: &Split, body: &Body) -> Result<[f64; 2]> {
-    let points = (!body.has_bonds()).then(|| Points::of(body));
-    let widen = |range: [f64; 2], [low, high]: [f64; 2]| [low.min(range[0]), high.max(range[1])];
+/// The least and greatest stretch less one of the body's bonds.
+pub fn range_on_bonds(split: &Split, body: &Body) -> Result<[f64; 2]> {
     let of_sample = |sample: usize| {
         let field = Sample::of_field(split, body, split.displacement(sample))?.field;
-        Ok(match &points {
-            Some(points) => points.stretches(&field).into_iter().fold([0.0; 2], widen),
-            None => body.tiles().iter().fold([0.0; 2], |range, tile| tile.widen_stretch_range(range, &field)),
-        })
+        Ok(body.tiles().iter().fold([0.0; 2], |range, tile| tile.widen_stretch_range(range, &field)))
     };
-    Ok(split.holders.each(of_sample)?.into_iter().fold([0.0; 2], widen))
+    Ok(split.holders.each(of_sample)?.into_iter().fold([0.0; 2], widened))
+}
+
+fn widened(range: [f64; 2], [low, high]: [f64; 2]) -> [f64; 2] {
+    [low.min(range[0]), high.max(range[1])]
 }
 
 /// The factor by which a law's forces must grow to match the measured ones, if any were measured.

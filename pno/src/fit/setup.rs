@@ -143,8 +143,8 @@ impl Plan {
         split.require_plausible()?;
         let split = &split.with_rough_motion();
         // A specimen is always solved, as noise would bias a fit of its nodal forces.
-        let has_load = |sample: usize| Ok(is_nonzero(&body, split.load(sample)));
-        let loaded = body.kind != Boundary::Grips && split.holders.each(has_load)?.contains(&true);
+        let has_load = |found: bool, sample: usize| Ok(found || is_nonzero(&body, split.load(sample)));
+        let loaded = body.kind != Boundary::Grips && split.holders.fold(false, has_load)?;
         let mut notes = Vec::from_iter(body.thin_layer_note());
         let train = Part { split: scorable(split, &body, loaded, &mut notes)?, body: Arc::new(body) };
         let bonds = whole_bonds(&train.body);
@@ -170,10 +170,10 @@ impl Plan {
 
 fn first_model(settings: &Settings, init: Option<Model>, train: &Part, bonds: Option<&Bonds>) -> Result<Model> {
     let Part { split, body } = train;
-    let stretch_range = scales::stretch_range(split, body)?;
-    let scales = match (&init, bonds) {
-        (Some(init), _) => init.scales,
-        (None, Some(bonds)) => scales::on_bonds(split, body, bonds)?,
+    let (scales, stretch_range) = match (&init, bonds) {
+        (Some(init), Some(_)) => (init.scales, scales::range_on_bonds(split, body)?),
+        (Some(init), None) => (init.scales, scales::at_points(split, body)?.1),
+        (None, Some(bonds)) => (scales::on_bonds(split, body, bonds)?, scales::range_on_bonds(split, body)?),
         (None, None) => scales::at_points(split, body)?,
     };
     require!(
